@@ -1,0 +1,2 @@
+export * from './eid.js';
+export * from './model.js';

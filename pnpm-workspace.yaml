@@ -1,0 +1,11 @@
+packages:
+  - libs/*
+  - services/*
+  - cli
+  - test
+onlyBuiltDependencies:
+  - '@bufbuild/buf'
+  - esbuild
+  - pkcs11js
+ignoredBuiltDependencies:
+  - protobufjs
