@@ -1,1 +1,27 @@
-export {};
+export type { Audit, AuditEvent } from './audit.js';
+export {
+  BATCH_BYTES,
+  BlobMissingError,
+  BlobStore,
+  BlobWriter,
+  chunksIn,
+  INLINE_PAYLOAD_BYTES,
+  isBlobId,
+} from './blobs.js';
+export { Bus, BusCallError, InvalidRequestError } from './bus/bus.js';
+export type { Caller, Contract, Handlers, Serving } from './bus/bus.js';
+export { BUS_ROLES, BusNames, SERVICE_NAMES, subjectToken } from './bus/layout.js';
+export type { BusRole, ServiceName } from './bus/layout.js';
+export { ensureStream, streamApi } from './bus/streams.js';
+export { checkConfig, isOwnEndpoint, loadConfig, ownIdFor, resolvePath } from './config/load.js';
+export type { Config } from './config/load.js';
+export { configSchema } from './config/schema.js';
+export { parseAddress, parseByteSize, parseDurationMs, type Address } from './config/values.js';
+export { openContext } from './context.js';
+export type { RunningService, ServiceContext, StartService } from './context.js';
+export { holdLease } from './lease.js';
+export { createLogger, type Logger } from './log.js';
+export { pause, retryUntil } from './retry.js';
+export { runService } from './run-service.js';
+export { SequenceSource } from './sequence.js';
+export { Alarms, Tallies } from './vitals.js';

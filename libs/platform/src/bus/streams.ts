@@ -1,0 +1,40 @@
+import {
+  JetStreamApiCodes,
+  JetStreamApiError,
+  jetstreamManager,
+  StorageType,
+  type JetStreamManager,
+  type StreamConfig,
+} from '@nats-io/jetstream';
+import type { Bus } from './bus.js';
+
+export function streamApi(bus: Bus): Promise<JetStreamManager> {
+  return jetstreamManager(bus.connection, { checkAPI: false });
+}
+
+/** Creates one of this service's streams on disk, or brings its settings up to date. */
+export async function ensureStream(
+  bus: Bus,
+  name: string,
+  settings: Partial<StreamConfig> & Pick<StreamConfig, 'num_replicas'>,
+): Promise<void> {
+  const { streams } = await streamApi(bus);
+  const wanted = {
+    name: bus.names.stream(name),
+    subjects: [`${bus.names.streamSubject(name)}.>`],
+    storage: StorageType.File,
+    ...settings,
+  };
+  try {
+    const { config } = await streams.info(wanted.name);
+    const differs = Object.entries(settings).some(
+      ([key, value]) => config[key as keyof StreamConfig] !== value,
+    );
+    if (differs) await streams.update(wanted.name, wanted);
+  } catch (error) {
+    const missing =
+      error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound;
+    if (!missing) throw error;
+    await streams.add(wanted);
+  }
+}
