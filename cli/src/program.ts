@@ -1,7 +1,8 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
 import { COMMANDS } from './command-table.js';
-import { NegativeAnswer } from './exit.js';
+import { exitStatusOf } from './exit.js';
+import { note } from './terminal/output.js';
 
 async function buildProgram(args: readonly string[]): Promise<Command> {
   const program = new Command('caravan')
@@ -26,7 +27,7 @@ export async function run(args: readonly string[]): Promise<void> {
       process.exitCode = error.exitCode === 0 ? 0 : 2;
       return;
     }
-    process.stderr.write(`caravan: ${error instanceof Error ? error.message : String(error)}\n`);
-    process.exitCode = error instanceof NegativeAnswer ? 1 : 2;
+    note(`caravan: ${error instanceof Error ? error.message : String(error)}`);
+    process.exitCode = exitStatusOf(error);
   }
 }

@@ -1,0 +1,242 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Client, type ChannelCredentials, type ServiceError } from '@grpc/grpc-js';
+import {
+  channelCredentials,
+  readCredentials,
+  SERVER_NAME,
+  type Credentials,
+} from './credentials.js';
+import { CaravanError, fromGrpc, isOutage, UnreachableError } from './errors.js';
+
+export interface ConnectOptions {
+  /** HOST:PORT. A function is asked again after each failure, for a node that may move. */
+  readonly address: string | (() => string);
+  /** A folder from `caravan access issue`, or what it holds. */
+  readonly credentials: string | Credentials;
+  /** How long a call waits for a node that is away or full. Default: 30,000. May be Infinity. */
+  readonly patienceMs?: number | undefined;
+  /** Told once for each outage that a call begins to wait out. */
+  readonly onOutage?: ((error: CaravanError) => void) | undefined;
+}
+
+/** One method of a grpc-js service definition from ts-proto. */
+export interface Method<Request, Response> {
+  readonly path: string;
+  requestSerialize(value: Request): Buffer;
+  requestDeserialize(bytes: Buffer): Request;
+  responseDeserialize(bytes: Buffer): Response;
+}
+
+type AnyMethod = Method<unknown, unknown>;
+
+/** Fields that are left out have their protobuf defaults. */
+export type Fields<T> = { readonly [K in keyof T]?: T[K] | undefined };
+
+export type Stubs<S extends Record<string, AnyMethod>> = {
+  readonly [K in keyof S]: (
+    request?: Fields<ReturnType<S[K]['requestDeserialize']>>,
+    timeoutMs?: number,
+  ) => Promise<ReturnType<S[K]['responseDeserialize']>>;
+};
+
+const DEFAULT_PATIENCE_MS = 30_000;
+const CALL_TIMEOUT_MS = 60_000;
+const CHANNEL_OPTIONS = {
+  'grpc.ssl_target_name_override': SERVER_NAME,
+  'grpc.enable_http_proxy': 0,
+  'grpc.enable_retries': 0,
+  'grpc.enable_channelz': 0,
+  'grpc.service_config_disable_resolution': 1,
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.initial_reconnect_backoff_ms': 100,
+  'grpc.max_reconnect_backoff_ms': 1000,
+  'grpc.keepalive_time_ms': 4000,
+  'grpc.keepalive_timeout_ms': 8000,
+  'grpc.max_receive_message_length': 32 * 2 ** 20,
+  'grpc-node.flow_control_window': 2 * 2 ** 20,
+};
+
+function complete<Request>(method: Method<Request, unknown>, fields: Fields<Request>): Buffer {
+  const request = method.requestDeserialize(Buffer.alloc(0));
+  for (const key in fields) request[key] = fields[key] ?? request[key];
+  return method.requestSerialize(request);
+}
+
+/** A connection to a node's API, which is made again whenever it is lost. */
+export class Connection {
+  readonly patienceMs: number;
+  private readonly closing = new AbortController();
+  private readonly secure: ChannelCredentials;
+  private current: { readonly address: string; readonly client: Client };
+
+  constructor(private readonly options: ConnectOptions) {
+    const { credentials } = options;
+    this.patienceMs = options.patienceMs ?? DEFAULT_PATIENCE_MS;
+    this.secure = channelCredentials(
+      typeof credentials === 'string' ? readCredentials(credentials) : credentials,
+    );
+    this.current = this.dial(this.address());
+    setMaxListeners(0, this.closing.signal);
+  }
+
+  get closed(): AbortSignal {
+    return this.closing.signal;
+  }
+
+  /**
+   * A function for each unary method of a service. All wait for a node that cannot be reached. Only
+   * those named as `repeatable` are also repeated after a failure that may have had an effect.
+   */
+  stubs<S extends Record<string, AnyMethod>>(
+    definition: S,
+    repeatable: readonly (keyof S)[] = [],
+  ): Stubs<S> {
+    const entries = Object.entries(definition).map(([name, method]) => [
+      name,
+      (request = {}, timeoutMs?: number) =>
+        this.persist(
+          () => this.call(method, request, timeoutMs),
+          repeatable.includes(name) ? isOutage : (error) => error instanceof UnreachableError,
+        ),
+    ]);
+    return Object.fromEntries(entries) as Stubs<S>;
+  }
+
+  /** Repeats an attempt through an outage, for as long as the patience lasts. */
+  async persist<T>(
+    attempt: () => Promise<T>,
+    mayRepeat: (error: unknown) => boolean = isOutage,
+    patienceMs = this.patienceMs,
+  ): Promise<T> {
+    let giveUpAt: number | undefined;
+    for (let failures = 0; ; failures++) {
+      try {
+        return await attempt();
+      } catch (error) {
+        giveUpAt ??= performance.now() + patienceMs;
+        if (this.closed.aborted) throw new CaravanError('CANCELLED', 'the client was closed');
+        if (!mayRepeat(error) || performance.now() >= giveUpAt) throw error;
+        if (failures === 3 && error instanceof CaravanError) this.options.onOutage?.(error);
+        await sleep(Math.min(500, 50 * 2 ** failures));
+        this.followNode();
+      }
+    }
+  }
+
+  /** One attempt at a unary call. */
+  call<Request, Response>(
+    method: Method<Request, Response>,
+    request: Fields<Request>,
+    timeoutMs = CALL_TIMEOUT_MS,
+  ): Promise<Response> {
+    const { client, address } = this.current;
+    return new Promise((resolve, reject) => {
+      const call = client.makeUnaryRequest(
+        method.path,
+        (fields) => complete(method, fields),
+        method.responseDeserialize,
+        request,
+        { deadline: Date.now() + timeoutMs },
+        (error, response) => {
+          release();
+          if (error) reject(fromGrpc(error, address));
+          else resolve(response as Response);
+        },
+      );
+      const release = this.cancelOn(call);
+    });
+  }
+
+  /** One attempt at a call that streams its answers. */
+  async *read<Request, Response>(
+    method: Method<Request, Response>,
+    request: Fields<Request>,
+    signal?: AbortSignal,
+  ): AsyncGenerator<Response> {
+    const { client, address } = this.current;
+    const call = client.makeServerStreamRequest(
+      method.path,
+      (fields) => complete(method, fields),
+      method.responseDeserialize,
+      request,
+    );
+    call.on('error', () => undefined); // Cancelling raises one after the loop has ended.
+    const release = this.cancelOn(call, signal);
+    try {
+      yield* call as AsyncIterable<Response>;
+    } catch (error) {
+      throw fromGrpc(error as ServiceError, address);
+    } finally {
+      release();
+      call.cancel();
+    }
+  }
+
+  /** One attempt at a call that streams its requests. */
+  async write<Request, Response>(
+    method: Method<Request, Response>,
+    requests: AsyncIterable<Fields<Request>>,
+  ): Promise<Response> {
+    const { client, address } = this.current;
+    let ended = false;
+    let wake = (): void => undefined;
+    let settle: (error: ServiceError | null, response?: Response) => void;
+    const answer = new Promise<Response>((resolve, reject) => {
+      settle = (error, response) => {
+        ended = true;
+        wake();
+        if (error) reject(fromGrpc(error, address));
+        else resolve(response as Response);
+      };
+    });
+    answer.catch(() => undefined); // It is awaited below, unless the requests fail first.
+    const call = client.makeClientStreamRequest(
+      method.path,
+      (fields: Fields<Request>) => complete(method, fields),
+      method.responseDeserialize,
+      (error, response) => settle(error, response),
+    );
+    const release = this.cancelOn(call);
+    try {
+      for await (const request of requests) {
+        if (!ended) await new Promise<void>((resolve) => call.write(request, (wake = resolve)));
+        if (ended) break;
+      }
+      call.end();
+      return await answer;
+    } finally {
+      release();
+      call.cancel();
+    }
+  }
+
+  close(): void {
+    this.closing.abort();
+    this.current.client.close();
+  }
+
+  private cancelOn(call: { cancel(): void }, signal?: AbortSignal): () => void {
+    const cancel = (): void => call.cancel();
+    const signals = signal ? [signal, this.closed] : [this.closed];
+    for (const each of signals) each.addEventListener('abort', cancel);
+    if (signal?.aborted) cancel();
+    return () => signals.forEach((each) => each.removeEventListener('abort', cancel));
+  }
+
+  private address(): string {
+    const { address } = this.options;
+    return typeof address === 'string' ? address : address();
+  }
+
+  private dial(address: string): Connection['current'] {
+    return { address, client: new Client(address, this.secure, CHANNEL_OPTIONS) };
+  }
+
+  private followNode(): void {
+    const address = this.address();
+    if (address === this.current.address || this.closed.aborted) return;
+    this.current.client.close();
+    this.current = this.dial(address);
+  }
+}
