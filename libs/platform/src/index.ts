@@ -25,3 +25,14 @@ export { pause, retryUntil } from './retry.js';
 export { runService } from './run-service.js';
 export { SequenceSource } from './sequence.js';
 export { Alarms, Tallies } from './vitals.js';
+export { nodeRecordFile, readNodeRecord } from './host/node-record.js';
+export type { NodeRecord, ProcessRecord } from './host/node-record.js';
+export { checkPort, reservePort, type Reservation, type Transport } from './host/ports.js';
+export {
+  findNatsServer,
+  findProgram,
+  findSoftHsm,
+  natsCanFlush,
+  unpackedRoot,
+} from './host/programs.js';
+export type { NatsServer } from './host/programs.js';

@@ -1,0 +1,45 @@
+import type { ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const REPO_ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const CAPTURES = join(REPO_ROOT, 'test/fixtures/captures');
+/** Other people's vectors and plans. A test that needs them skips where the folder is absent. */
+export const CORPUS = resolve(REPO_ROOT, process.env.CARAVAN_CORPUS ?? '../shared/public');
+
+const children = new Set<ChildProcess>();
+const folders = new Set<string>();
+
+/** Ends every process and removes every folder that the harness has made in this process. */
+export async function releaseAll(): Promise<void> {
+  await Promise.all([...children].map((child) => endProcess(child, 'SIGKILL')));
+  for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 10 });
+  folders.clear();
+}
+
+process.on('exit', () => children.forEach((child) => child.kill('SIGKILL')));
+
+/** Makes sure that a child does not outlive the test file. */
+export function owned<Child extends ChildProcess>(child: Child): Child {
+  children.add(child);
+  child.once('exit', () => children.delete(child)).once('error', () => children.delete(child));
+  return child;
+}
+
+export async function endProcess(child: ChildProcess, signal: NodeJS.Signals): Promise<void> {
+  if (child.exitCode !== null || child.signalCode !== null) return;
+  const exited = once(child, 'exit');
+  child.kill(signal);
+  child.kill('SIGCONT');
+  await exited;
+}
+
+/** A new folder, removed after the test file. */
+export function tempDir(): string {
+  const folder = mkdtempSync(join(tmpdir(), 'caravan-test-'));
+  folders.add(folder);
+  return folder;
+}
