@@ -1,0 +1,25 @@
+/** The object identifiers that the ASN.1 packages do not name. */
+export const OID = {
+  rsaEncryption: '1.2.840.113549.1.1.1',
+  rsaOaep: '1.2.840.113549.1.1.7',
+  sha256WithRsa: '1.2.840.113549.1.1.11',
+  sha384WithRsa: '1.2.840.113549.1.1.12',
+  sha512WithRsa: '1.2.840.113549.1.1.13',
+  ecdsaWithSha256: '1.2.840.10045.4.3.2',
+  ecdsaWithSha384: '1.2.840.10045.4.3.3',
+  ecdsaWithSha512: '1.2.840.10045.4.3.4',
+  ed25519: '1.3.101.112',
+  sha256: '2.16.840.1.101.3.4.2.1',
+  aes128Cbc: '2.16.840.1.101.3.4.1.2',
+  aes192Cbc: '2.16.840.1.101.3.4.1.22',
+  aes256Cbc: '2.16.840.1.101.3.4.1.42',
+  tripleDesCbc: '1.2.840.113549.3.7',
+  contentType: '1.2.840.113549.1.9.3',
+  messageDigest: '1.2.840.113549.1.9.4',
+  signingTime: '1.2.840.113549.1.9.5',
+  extensionRequest: '1.2.840.113549.1.9.14',
+  commonName: '2.5.4.3',
+  /** RFC 9174 Appendix B. */
+  bundleEid: '1.3.6.1.5.5.7.8.11',
+  bundleSecurity: '1.3.6.1.5.5.7.3.35',
+} as const;
