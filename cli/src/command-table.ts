@@ -23,6 +23,10 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
     summary: 'List, show, cancel and trace bundles',
     load: () => import('./commands/bundles.js'),
   },
+  registrations: {
+    summary: 'List, start and end the registrations of endpoints',
+    load: () => import('./commands/registrations.js'),
+  },
   contacts: {
     summary: 'Show and change the contact plan',
     load: () => import('./commands/contacts.js'),

@@ -42,6 +42,7 @@ export type Stubs<S extends Record<string, AnyMethod>> = {
 
 const DEFAULT_PATIENCE_MS = 30_000;
 const CALL_TIMEOUT_MS = 60_000;
+const FIRST_PAUSE_MS = 50;
 const CHANNEL_OPTIONS = {
   'grpc.ssl_target_name_override': SERVER_NAME,
   'grpc.enable_http_proxy': 0,
@@ -107,21 +108,22 @@ export class Connection {
   async persist<T>(
     attempt: () => Promise<T>,
     mayRepeat: (error: unknown) => boolean = isOutage,
-    patienceMs = this.patienceMs,
   ): Promise<T> {
     let giveUpAt: number | undefined;
     for (let failures = 0; ; failures++) {
       try {
+        if (this.closed.aborted) break;
         return await attempt();
       } catch (error) {
-        giveUpAt ??= performance.now() + patienceMs;
-        if (this.closed.aborted) throw new CaravanError('CANCELLED', 'the client was closed');
+        giveUpAt ??= performance.now() + this.patienceMs;
+        if (this.closed.aborted) break;
         if (!mayRepeat(error) || performance.now() >= giveUpAt) throw error;
         if (failures === 3 && error instanceof CaravanError) this.options.onOutage?.(error);
-        await sleep(Math.min(500, 50 * 2 ** failures));
+        await sleep(Math.min(500, FIRST_PAUSE_MS * 2 ** failures));
         this.followNode();
       }
     }
+    throw new CaravanError('CANCELLED', 'the client was closed');
   }
 
   /** One attempt at a unary call. */
@@ -148,8 +150,34 @@ export class Connection {
     });
   }
 
-  /** One attempt at a call that streams its answers. */
-  async *read<Request, Response>(
+  /**
+   * Streams the answers of a call, and makes the call again after an outage. `request` is asked each
+   * time. The patience starts afresh whenever an answer has come.
+   */
+  async *follow<Request, Response>(
+    method: Method<Request, Response>,
+    request: () => Fields<Request>,
+    signal?: AbortSignal,
+  ): AsyncGenerator<Response> {
+    const mayRepeat = (error: unknown): boolean => !signal?.aborted && isOutage(error);
+    for (;;) {
+      const [answers, first] = await this.persist(async () => {
+        const opened = this.read(method, request(), signal);
+        return [opened, await opened.next()] as const;
+      }, mayRepeat);
+      try {
+        if (!first.done) yield first.value;
+        return yield* answers;
+      } catch (error) {
+        if (!mayRepeat(error)) throw error;
+        await sleep(FIRST_PAUSE_MS);
+      } finally {
+        await answers.return(undefined);
+      }
+    }
+  }
+
+  private async *read<Request, Response>(
     method: Method<Request, Response>,
     request: Fields<Request>,
     signal?: AbortSignal,
