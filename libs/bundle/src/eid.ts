@@ -1,3 +1,7 @@
+import { MAX_EID_PART_BYTES } from './limits.js';
+import type { Uint } from './model.js';
+import { MAX_UINT, toUint } from './uint.js';
+
 declare const brand: unique symbol;
 
 /** An endpoint ID as `scheme:ssp`, spelled as it was received. */
@@ -8,56 +12,164 @@ export type NodeId = Eid & { readonly node: true };
 
 export const NULL_EID = 'dtn:none' as Eid;
 
+const URI = /^[a-z][a-z0-9+.-]*:[\x21-\x7e]+$/i;
+const IPN = /^ipn:(\d+)\.(\d+)(?:\.(\d+))?$/;
+const DTN = /^dtn:(none$|\/\/[^/])/;
+const BARE_DTN_NODE = /^dtn:\/\/[^/]+$/;
+/** What nearly every endpoint ID looks like, and `canonicalEid` has nothing to do for. */
+const CANONICAL = /^(?:ipn:[1-9]\d*\.(?:0|[1-9]\d*)$|dtn:\/\/[^/]+(?:$|\/.)|dtn:none$)/;
+const MAX_UINT32 = 0xffff_ffff;
+
 export class EidError extends Error {
   override readonly name = 'EidError';
 
   constructor(text: string, cause: string) {
-    super(`${JSON.stringify(text)} is not an endpoint ID: ${cause}`);
+    const shown = text.length > 80 ? `${text.slice(0, 80)}...` : text;
+    super(`${JSON.stringify(shown)} is not an endpoint ID: ${cause}`);
   }
 }
 
-/** Checks an endpoint ID that a user wrote. */
+/** Checks an endpoint ID that a user wrote. Lowers the scheme's case and drops leading zeros. */
 export function parseEid(text: string): Eid {
-  if (!/^[a-z][a-z0-9+.-]*:[\x21-\x7e]{1,1023}$/i.test(text)) {
-    throw new EidError(text, 'write it like ipn:2.1 or dtn://node/service');
+  if (!isUri(text)) {
+    const cause = /^[a-z][a-z0-9+.-]*:./i.test(text)
+      ? 'it may hold only ASCII letters, digits and punctuation, with no spaces'
+      : 'write it like ipn:2.1 or dtn://node/service';
+    throw new EidError(text, cause);
   }
-  if (text.startsWith('ipn:') && !/^ipn:\d+\.\d+(\.\d+)?$/.test(text)) {
-    throw new EidError(text, 'an ipn endpoint is ipn:NODE.SERVICE, like ipn:2.1');
+  const [scheme, ssp] = splitEid(text as Eid);
+  if (Math.max(scheme.length, ssp.length) > MAX_EID_PART_BYTES) {
+    throw new EidError(text, `it is longer than ${MAX_EID_PART_BYTES} characters`);
   }
-  return text as Eid;
+  const eid = `${scheme.toLowerCase()}:${ssp}` as Eid;
+  if (eid.startsWith('ipn:')) return parseIpn(eid, text);
+  if (eid.startsWith('dtn:') && !DTN.test(eid)) {
+    throw new EidError(text, 'a dtn endpoint is dtn://NODE/SERVICE, or dtn:none');
+  }
+  return eid;
+}
+
+function parseIpn(eid: Eid, text: string): Eid {
+  if (!IPN.test(eid)) throw new EidError(text, 'an ipn endpoint is ipn:NODE.SERVICE, like ipn:2.1');
+  const numbers = ipnNumbers(eid);
+  if (!numbers) throw new EidError(text, 'its numbers may be at most 2^64-1');
+  if (numbers.length === 3 && numbers.slice(0, 2).some((number) => number > MAX_UINT32)) {
+    throw new EidError(text, 'in ipn:ALLOCATOR.NODE.SERVICE the first two may be at most 2^32-1');
+  }
+  return shortestIpn(numbers);
+}
+
+/** Allocator 0 is the default, which the two-number form implies. */
+function shortestIpn(numbers: readonly Uint[]): Eid {
+  const isDefault = numbers.length === 3 && numbers[0] === 0;
+  return `ipn:${numbers.slice(isDefault ? 1 : 0).join('.')}` as Eid;
+}
+
+/** Whether the text is a scheme, a colon and visible ASCII, as every endpoint ID has to be. */
+export function isUri(text: string): boolean {
+  return URI.test(text);
+}
+
+export function splitEid(eid: Eid): [scheme: string, ssp: string] {
+  const colon = eid.indexOf(':');
+  return [eid.slice(0, colon), eid.slice(colon + 1)];
+}
+
+/** The two or three numbers of an ipn endpoint. Undefined for any other. */
+export function ipnNumbers(eid: Eid): Uint[] | undefined {
+  const match = IPN.exec(eid);
+  if (!match) return undefined;
+  const numbers: Uint[] = [];
+  for (let group = 1; match[group] !== undefined; group++) {
+    const digits = match[group]!;
+    const number = digits.length < 16 ? Number(digits) : toUint(BigInt(digits));
+    if (typeof number === 'bigint' && number > MAX_UINT) return undefined;
+    numbers.push(number);
+  }
+  return numbers;
+}
+
+/**
+ * One spelling for all those that name the same endpoint: `IPN:02.1` and `ipn:0.2.1` are `ipn:2.1`,
+ * `dtn://alpha/` is `dtn://alpha`, and anything on ipn node 0 is `dtn:none`.
+ */
+export function canonicalEid(eid: Eid): Eid {
+  if (CANONICAL.test(eid)) return eid;
+  const lowered = eid.replace(/^[^:]*/, (scheme) => scheme.toLowerCase()) as Eid;
+  const numbers = ipnNumbers(lowered);
+  if (!numbers) return lowered.replace(/^(dtn:\/\/[^/]+)\/$/, '$1') as Eid;
+  return numbers.slice(0, -1).every((number) => number === 0) ? NULL_EID : shortestIpn(numbers);
+}
+
+export function sameEid(a: Eid, b: Eid): boolean {
+  return a === b || canonicalEid(a) === canonicalEid(b);
 }
 
 export function isNullEid(eid: Eid): boolean {
-  return eid === NULL_EID || (eid.startsWith('ipn:0.') && eid.indexOf('.', 6) < 0);
+  return canonicalEid(eid) === NULL_EID;
+}
+
+/** Whether it is a dtn endpoint that RFC 9171 §4.2.5.1.1 marks as a group, with a tilde. */
+export function isGroupEid(eid: Eid): boolean {
+  return /^dtn:\/\/[^/]+\/~/.test(eid);
 }
 
 /** The node that an endpoint lives on. An endpoint of another scheme is its own node. */
-export function nodeOf(eid: Eid): NodeId {
-  if (eid.startsWith('ipn:')) return `${eid.slice(0, eid.lastIndexOf('.'))}.0` as NodeId;
+export function nodeOf(endpoint: Eid): NodeId {
+  const eid = canonicalEid(endpoint);
+  if (IPN.test(eid)) return `${eid.slice(0, eid.lastIndexOf('.'))}.0` as NodeId;
   const slash = eid.startsWith('dtn://') ? eid.indexOf('/', 6) : -1;
   return (slash < 0 ? eid : eid.slice(0, slash)) as NodeId;
 }
 
+/** `dtn://alpha` as `dtn://alpha/`, which is how RFC 9171 spells a node. Others stay as they are. */
+export function withNameDelimiter(eid: Eid): Eid {
+  return BARE_DTN_NODE.test(eid) ? (`${eid}/` as Eid) : eid;
+}
+
 export type EidMatcher = (eid: Eid) => boolean;
 
-/** `*` stands for any run of characters. A node ID with no `*` matches all of that node's endpoints. */
+/**
+ * `*` stands for any run of characters. A node ID with no `*` matches all of that node's endpoints.
+ * No other spelling of an endpoint gets past a pattern that matches its canonical one.
+ */
 export function compileEidPattern(pattern: string): EidMatcher {
   if (!pattern.includes('*')) {
-    const exact = parseEid(pattern);
-    const node = nodeOf(exact);
-    const isNode = exact === node || exact === `${node}/`;
-    return isNode ? (eid) => nodeOf(eid) === node : (eid) => eid === exact;
+    const exact = canonicalEid(parseEid(pattern));
+    if (exact === nodeOf(exact)) return (eid) => nodeOf(eid) === exact;
+    return (eid) => canonicalEid(eid) === exact;
   }
+  if (pattern === '*') return () => true;
+  const matches = compileWildcards(canonicalPattern(pattern));
+  return (endpoint) => {
+    const eid = canonicalEid(endpoint);
+    return matches(eid) || (BARE_DTN_NODE.test(eid) && matches(`${eid}/`));
+  };
+}
+
+function canonicalPattern(pattern: string): string {
+  const lowered = pattern.replace(/^[^:*]*:/, (scheme) => scheme.toLowerCase());
+  if (!/^(?:[a-z0-9+.-]*\*|[a-z][a-z0-9+.-]*:)[\x21-\x7e]*$/.test(lowered)) {
+    throw new EidError(pattern, 'write a pattern like ipn:2.* or dtn://node/*');
+  }
+  if (!lowered.startsWith('ipn:')) return lowered;
+  if (!/^ipn:[\d*]+(\.[\d*]+){0,2}$/.test(lowered)) {
+    throw new EidError(pattern, 'an ipn pattern has numbers, dots and *, like ipn:2.*');
+  }
+  return lowered.replace(/(?<=[:.])0+(?=\d)/g, '').replace(/^ipn:0\.(?=.*\.)/, 'ipn:');
+}
+
+function compileWildcards(pattern: string): (text: string) => boolean {
   const [first = '', ...middle] = pattern.split('*');
   const last = middle.pop() ?? '';
-  return (eid) => {
-    if (!eid.startsWith(first)) return false;
+  return (text) => {
+    if (!text.startsWith(first)) return false;
     let at = first.length;
     for (const part of middle) {
-      at = eid.indexOf(part, at);
+      at = text.indexOf(part, at);
       if (at < 0) return false;
       at += part.length;
     }
-    return eid.length - last.length >= at && eid.endsWith(last);
+    return text.length - last.length >= at && text.endsWith(last);
   };
 }

@@ -42,7 +42,10 @@ export interface FragmentPosition {
   readonly totalLength: number;
 }
 
-/** The primary block. Flags and times are in the wire units of the bundle's format. */
+/**
+ * The primary block. Flags and times are in the wire units of the bundle's format. In bp4, `flags`
+ * is three bytes as one number: processing flags, class of service and report requests.
+ */
 export interface Primary {
   readonly flags: Uint;
   readonly destination: Eid;
@@ -57,6 +60,8 @@ export interface Primary {
   readonly crcType: CrcType;
   /** bp7-draft00: the block types that the source sent. */
   readonly inventory?: Uint8Array | undefined;
+  /** bp6 and bp4: the dictionary, which is empty under CBHE. It only ever grows. */
+  readonly dictionary?: Uint8Array | undefined;
   /** The bytes as received, which are sent again untouched. Whatever changes a field drops them. */
   readonly wire?: Uint8Array | undefined;
 }
@@ -72,7 +77,7 @@ export interface Block {
   readonly crcType: CrcType;
   /** Only the payload block's data can be external. */
   readonly data: Data;
-  /** The bytes around `data` as received. Whatever changes a field drops them. */
+  /** The bytes around `data` as received. The encoder ignores them once a field has changed. */
   readonly wire?: { readonly header: Uint8Array; readonly trailer: Uint8Array } | undefined;
 }
 
@@ -99,6 +104,7 @@ export interface Handling {
   readonly priority: number;
   readonly critical: boolean;
   readonly bestEffort: boolean;
+  readonly reliable: boolean;
   readonly reports: readonly ReportKind[];
   /** Whether reports carry the time of the event. Always so outside bp7. */
   readonly statusTime: boolean;

@@ -1,0 +1,68 @@
+import { isExternal, NO_BYTES, sameBytes } from '../data.js';
+import type { Block, Data, Primary } from '../model.js';
+import type { BlockHeader } from './codec.js';
+
+/**
+ * Where a block lay in the bytes that it was read from, and what it held then. It is reused only
+ * while that still holds, so that a changed copy of a block cannot go out with a stale header.
+ */
+export class BlockWire {
+  readonly #source: Uint8Array;
+  readonly #start: number;
+  readonly #dataAt: number;
+  readonly #end: number;
+  readonly #fields: BlockHeader;
+  readonly #data: Data;
+  readonly #dictionary: Uint8Array | undefined;
+
+  /** @param dictionary What the header's EID references are offsets into, if that is known. */
+  constructor(
+    source: Uint8Array,
+    start: number,
+    dataAt: number,
+    end: number,
+    fields: BlockHeader,
+    data: Data,
+    dictionary: Uint8Array | undefined,
+  ) {
+    this.#source = source;
+    this.#start = start;
+    this.#dataAt = dataAt;
+    this.#end = end;
+    this.#fields = fields;
+    this.#data = data;
+    this.#dictionary = dictionary;
+  }
+
+  /** The block's received bytes, if they are still right for it under this primary block. */
+  static of(block: Block, primary?: Primary): BlockWire | undefined {
+    const { wire } = block;
+    if (!(wire instanceof BlockWire)) return undefined;
+    const fields = wire.#fields;
+    const isUnchanged =
+      block.data === wire.#data &&
+      block.type === fields.type &&
+      block.number === fields.number &&
+      block.flags === fields.flags &&
+      block.crcType === fields.crcType &&
+      block.eidReferences === fields.eidReferences;
+    if (!isUnchanged) return undefined;
+    return !block.eidReferences?.length || wire.#citesInto(primary?.dictionary) ? wire : undefined;
+  }
+
+  get header(): Uint8Array {
+    return this.#source.subarray(this.#start, this.#dataAt);
+  }
+
+  get trailer(): Uint8Array {
+    const start = this.#dataAt + (isExternal(this.#data) ? 0 : this.#data.length);
+    return start === this.#end ? NO_BYTES : this.#source.subarray(start, this.#end);
+  }
+
+  #citesInto(dictionary: Uint8Array | undefined): boolean {
+    const own = this.#dictionary;
+    if (!own || !dictionary) return false;
+    if (own === dictionary) return true;
+    return own.length > 0 && sameBytes(own, dictionary.subarray(0, own.length));
+  }
+}
