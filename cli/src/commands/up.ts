@@ -1,5 +1,65 @@
-import type { Command } from 'commander';
+import type { NodeRecord } from '@caravan/platform';
+import { Option, type Command } from 'commander';
+import { runNode } from '../supervisor/run-node.js';
+import { readSettings, type UpFlags } from '../supervisor/settings.js';
+import { withExamples } from '../terminal/help.js';
+import { print, printJson, printTable } from '../terminal/output.js';
+import { paint, printable } from '../terminal/text.js';
+
+const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+function announce({ id, api, listen }: NodeRecord, data: string): void {
+  print(paint('bold', `Node ${printable(id)} is ready. Ctrl-C stops it.`));
+  printTable([], [...listen.map((url) => ['listen', url]), ['api', api], ['data', data]], '  ');
+}
+
+async function up(flags: UpFlags & { readonly json?: boolean }): Promise<void> {
+  const [stop, kill] = [new AbortController(), new AbortController()];
+  const firstAt: { ms?: number } = {};
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+    process.on(signal, () => {
+      // One Ctrl-C arrives twice under npm, which passes it on.
+      const again = performance.now() - (firstAt.ms ??= performance.now()) > 500;
+      (again ? kill : stop).abort();
+    });
+  }
+  const settings = readSettings(flags);
+  const { data } = settings.config;
+  await runNode(settings, {
+    stop: stop.signal,
+    kill: kill.signal,
+    onRunning: (node) => (flags.json ? printJson({ ...node, data }) : announce(node, data)),
+  });
+}
 
 export function define(command: Command): void {
-  command.action(() => command.error('not implemented'));
+  command
+    .description(
+      'Run a node in the foreground: NATS and the six services. Flags override the file. ' +
+        'Running it again on the same data folder resumes. Ports that are not named, or named ' +
+        'as 0, are chosen freely.',
+    )
+    .option('--config <file>', 'the configuration, in YAML')
+    .option('--id <eid>', "this node's ID (default: the data folder's, or ipn:1.0)")
+    .option('--data <dir>', 'the folder of everything that it keeps (default: caravan-data)')
+    .option('--api <host:port>', 'where the API listens')
+    .option(
+      '--listen <url>',
+      'tcpcl://, tcpclv3://, stcp://, udp:// or ltp://HOST:PORT; may be repeated ' +
+        '(default: tcpcl on loopback)',
+      repeated,
+    )
+    .option('--peer <eid=url>', 'a neighbour, and a route to it; may be repeated', repeated)
+    .option('--peer-key <eid=file>', 'a secret shared with a neighbour; may be repeated', repeated)
+    .option('--policy <file>', 'the security policy (default: authenticate every hop)')
+    .addOption(new Option('--insecure', 'require nothing and add nothing').conflicts('policy'))
+    .option('--log-level <level>', 'debug, info, warn or error')
+    .option('--json', 'print the addresses as JSON once the node is ready')
+    .action(up);
+  withExamples(
+    command,
+    'caravan up --config node.yaml',
+    'caravan up --id ipn:1.0 --data ground --listen tcpcl://127.0.0.1:4556 \\\n' +
+      '    --peer ipn:2.0=tcpcl://127.0.0.1:4557 --peer-key ipn:2.0=shared.jwk',
+  );
 }

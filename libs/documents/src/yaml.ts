@@ -10,6 +10,8 @@ export interface YamlDocument {
   readonly value: unknown;
   /** The line of a setting, or of the nearest one around it. */
   lineOf(path: Path): number | undefined;
+  /** Puts a setting's name and line to a message about it. */
+  problemAt(path: Path, message: string): Problem;
   /** Checks the content, or a value made from it, and names each mistake with its line. */
   check<Schema extends z.ZodType>(schema: Schema, value?: unknown): z.output<Schema>;
 }
@@ -51,12 +53,12 @@ export function parseYaml(text: string, file: string): YamlDocument {
     const offset = offsetOf(document.contents, path);
     return offset === undefined ? undefined : lineCounter.linePos(offset).line;
   };
+  const problemAt = (path: Path, message: string): Problem => ({
+    line: lineOf(path),
+    message: path.length === 0 ? message : `${nameOf(path)}: ${message}`,
+  });
   const problemsOf = (issue: z.core.$ZodIssue): Problem[] => {
-    if (issue.code !== 'unrecognized_keys') {
-      const name = nameOf(issue.path);
-      const message = name === '' ? issue.message : `${name}: ${issue.message}`;
-      return [{ line: lineOf(issue.path), message }];
-    }
+    if (issue.code !== 'unrecognized_keys') return [problemAt(issue.path, issue.message)];
     return issue.keys
       .map((key) => [...issue.path, key])
       .map((path) => ({ line: lineOf(path), message: `unknown setting "${nameOf(path)}"` }));
@@ -64,6 +66,7 @@ export function parseYaml(text: string, file: string): YamlDocument {
   return {
     value,
     lineOf,
+    problemAt,
     check(schema, checked = value) {
       const result = schema.safeParse(checked);
       if (result.success) return result.data;

@@ -7,6 +7,7 @@ import { BlobStore } from './blobs.js';
 import { Bus } from './bus/bus.js';
 import { connectBus } from './bus/connect.js';
 import { BusNames, type ServiceName } from './bus/layout.js';
+import { awaitJetStream, throughOutage } from './bus/outage.js';
 import type { Config } from './config/load.js';
 import type { Logger } from './log.js';
 import { Alarms, Tallies } from './vitals.js';
@@ -48,8 +49,14 @@ export async function openContext(
 ): Promise<ServiceContext> {
   setMaxListeners(0, signal);
   const connection = await connectBus(config, service, log, signal);
-  const bus = new Bus(connection, new BusNames(config), log);
-  let bucket: KV | undefined;
+  const bus = new Bus(connection, new BusNames(config), service, log);
+  await awaitJetStream(bus, log, signal);
+  const openBucket = (): Promise<KV> =>
+    new Kvm(connection).create(bus.names.bucket(service), {
+      replicas: config.bus.replicas,
+      allow_direct: false,
+    });
+  let bucket: Promise<KV> | undefined;
   const context: ServiceContext = {
     service,
     instance: randomBytes(8).toString('hex'),
@@ -61,10 +68,10 @@ export async function openContext(
     alarms: new Alarms(log),
     tallies: new Tallies(),
     audit: auditOver(bus, service),
-    state: async () =>
-      (bucket ??= await new Kvm(connection).create(bus.names.bucket(service), {
-        replicas: config.bus.replicas,
-        allow_direct: false,
+    state: () =>
+      (bucket ??= throughOutage(bus, openBucket).catch((error: unknown) => {
+        bucket = undefined;
+        throw error;
       })),
     ready: false,
     describeLinks: () => [],

@@ -10,8 +10,11 @@ export {
 } from './blobs.js';
 export { Bus, BusCallError, InvalidRequestError } from './bus/bus.js';
 export type { Caller, Contract, Handlers, Serving } from './bus/bus.js';
+export { busOptions } from './bus/connect.js';
 export { BUS_ROLES, BusNames, SERVICE_NAMES, subjectToken } from './bus/layout.js';
 export type { BusRole, ServiceName } from './bus/layout.js';
+export { isBusOutage } from './bus/outage.js';
+export { busAddress, busLeavesLoopback, isLoopback } from './bus/servers.js';
 export { ensureStream, streamApi } from './bus/streams.js';
 export { checkConfig, isOwnEndpoint, loadConfig, ownIdFor, resolvePath } from './config/load.js';
 export type { Config } from './config/load.js';
@@ -20,9 +23,9 @@ export { parseAddress, parseByteSize, parseDurationMs, type Address } from './co
 export { openContext } from './context.js';
 export type { RunningService, ServiceContext, StartService } from './context.js';
 export { holdLease } from './lease.js';
-export { createLogger, type Logger } from './log.js';
+export { createLogger, type LogDestination, type Logger } from './log.js';
 export { pause, retryUntil } from './retry.js';
-export { runService } from './run-service.js';
+export { runService, type ServiceOptions } from './run-service.js';
 export { SequenceSource } from './sequence.js';
 export { Alarms, Tallies } from './vitals.js';
 export { nodeRecordFile, readNodeRecord } from './host/node-record.js';

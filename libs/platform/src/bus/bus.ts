@@ -1,6 +1,6 @@
 import { headers, type Msg, type NatsConnection, type Subscription } from '@nats-io/transport-node';
 import type { Logger } from '../log.js';
-import type { BusNames } from './layout.js';
+import { SERVICE_NAMES, type BusNames, type ServiceName } from './layout.js';
 
 interface Codec<T> {
   encode(message: T): { finish(): Uint8Array };
@@ -55,11 +55,18 @@ const FAILURE_HEADER = 'Caravan-Failure';
 
 /** Protobuf requests, replies and announcements over NATS. */
 export class Bus {
+  /** False while the connection is lost. */
+  connected = true;
+  private readonly callsUnderWay = new Set<(cause: Error) => void>();
+
   constructor(
     readonly connection: NatsConnection,
     readonly names: BusNames,
+    private readonly service: ServiceName,
     private readonly log: Logger,
-  ) {}
+  ) {
+    void this.followConnection();
+  }
 
   caller<C extends Contract>(contract: C): Caller<C> {
     const entries = Object.entries(contract.methods).map(([key, method]) => [
@@ -78,16 +85,17 @@ export class Bus {
     waitMs: number,
   ): Promise<ResponseOf<C['methods'][K]>[]> {
     const method = contract.methods[key] as Method;
-    const replies = await this.connection.requestMany(
-      this.names.method(contract.name, method.name),
-      method.requestType.encode(request).finish(),
-      { strategy: 'timer', maxWait: waitMs },
-    );
+    const body = method.requestType.encode(request).finish();
     const responses: unknown[] = [];
-    for await (const reply of replies) {
-      if (!reply.headers?.has(FAILURE_HEADER))
+    const ask = async (service: ServiceName): Promise<void> => {
+      const subject = this.names.methodOf(service, contract.name, method.name);
+      const options = { strategy: 'timer', maxWait: waitMs } as const;
+      for await (const reply of await this.connection.requestMany(subject, body, options)) {
+        if (reply.headers?.has(FAILURE_HEADER)) continue;
         responses.push(method.responseType.decode(reply.data));
-    }
+      }
+    };
+    await Promise.allSettled(SERVICE_NAMES.map(ask));
     return responses as ResponseOf<C['methods'][K]>[];
   }
 
@@ -100,13 +108,14 @@ export class Bus {
     const running = new Set<Promise<void>>();
     const subscriptions = Object.entries(contract.methods).map(([key, method]) => {
       const handle = handlers[key] as (request: unknown) => unknown;
-      return this.connection.subscribe(this.names.method(contract.name, method.name), {
+      const subject = everyReplica
+        ? this.names.methodOf(this.service, contract.name, method.name)
+        : this.names.method(contract.name, method.name);
+      return this.connection.subscribe(subject, {
         queue: everyReplica ? undefined : 'replicas',
         callback: (error, message) => {
           if (error) return this.log.error({ err: error }, `cannot serve ${method.name}`);
-          // The server can be made to send stored bytes to any subject, but not with such a reply
-          // subject. Nor may a caller aim this service's answer at a subject that it cannot reach.
-          if (!message.reply?.startsWith(this.names.inbox())) return;
+          if (!message.reply) return;
           const answer = this.answer(method, handle, message).finally(() => running.delete(answer));
           running.add(answer);
         },
@@ -129,6 +138,34 @@ export class Bus {
     return this.connection.subscribe(this.names.event(event), { callback: () => listener() });
   }
 
+  private async followConnection(): Promise<void> {
+    for await (const status of this.connection.status()) {
+      if (status.type === 'disconnect') {
+        this.connected = false;
+        this.log.warn(`lost the bus at ${status.server}`);
+        // Their answers are most likely lost, and a long poll would wait out its whole time.
+        for (const fail of this.callsUnderWay) fail(new Error('the bus was lost'));
+      } else if (status.type === 'reconnect') {
+        this.connected = true;
+        this.log.info(`the bus is back, at ${status.server}`);
+      } else if (status.type === 'error') {
+        this.log.error({ err: status.error }, 'the bus refused something');
+      }
+    }
+    this.connected = false;
+  }
+
+  private request(subject: string, body: Uint8Array, timeout: number): Promise<Msg> {
+    return new Promise((resolve, reject) => {
+      if (!this.connected) throw new Error('the bus is away');
+      this.callsUnderWay.add(reject);
+      void this.connection
+        .request(subject, body, { timeout })
+        .then(resolve, reject)
+        .finally(() => this.callsUnderWay.delete(reject));
+    });
+  }
+
   private async call(
     contract: Contract,
     method: Method,
@@ -139,7 +176,7 @@ export class Bus {
     const body = method.requestType.encode(request).finish();
     let reply: Msg;
     try {
-      reply = await this.connection.request(subject, body, { timeout });
+      reply = await this.request(subject, body, timeout);
     } catch (cause) {
       throw new BusCallError(`${contract.name} does not answer ${method.name}`, { cause });
     }

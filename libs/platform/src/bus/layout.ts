@@ -20,7 +20,10 @@ export interface BusRole {
 const custodyCalls = (...methods: string[]): string[] =>
   methods.map((method) => `CustodyService.${method}`);
 
-/** What each service does on the bus, and so all that it is permitted to do. */
+/**
+ * What each service does with the others on the bus, and so all that it is permitted to do. Besides
+ * this, each adds to the audit log and describes itself to gateway.
+ */
 export const BUS_ROLES: Readonly<Record<ServiceName, BusRole>> = {
   cla: {
     serves: [],
@@ -66,13 +69,12 @@ export const BUS_ROLES: Readonly<Record<ServiceName, BusRole>> = {
       'SecurityService.Submit',
       'PolicyService.*',
       'PlanService.*',
-      'ReplicaService.Describe',
       ...custodyCalls('Register', 'Deregister', 'Collect', 'Confirm', 'Renew'),
       ...custodyCalls('Inventory', 'ListHeld', 'CancelHeld', 'History'),
     ],
     announces: [],
     hears: [],
-    streams: ['audit'],
+    streams: ['audit', 'auditchain'],
     blobs: true,
   },
 };
@@ -90,6 +92,11 @@ export class BusNames {
     return `caravan.${this.namespace}.rpc.${contract}.${method}`;
   }
 
+  /** Where every replica of one service answers. */
+  methodOf(service: ServiceName, contract: string, method: string): string {
+    return `${this.method(contract, method)}.${service}`;
+  }
+
   event(name: string): string {
     return `caravan.${this.namespace}.event.${name}`;
   }
@@ -99,8 +106,8 @@ export class BusNames {
     return `caravan.${this.namespace}.pulse.${service}.${instance}`;
   }
 
-  /** The start of every reply subject of this node, or of one service. */
-  inbox(service: ServiceName | '' = ''): string {
+  /** The start of every reply subject of a service. */
+  inbox(service: ServiceName): string {
     return `_INBOX.${this.namespace}.${service}`;
   }
 
@@ -111,6 +118,10 @@ export class BusNames {
   /** The subjects of a stream lie below this one. */
   streamSubject(name: string): string {
     return `caravan.${this.namespace}.stream.${name}`;
+  }
+
+  account(service: ServiceName): string {
+    return `caravan_${this.namespace}_${service}`;
   }
 
   bucket(service: ServiceName): string {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
   JetStreamApiCodes,
   JetStreamApiError,
@@ -7,6 +8,7 @@ import {
   type StreamConfig,
 } from '@nats-io/jetstream';
 import type { Bus } from './bus.js';
+import { throughOutage } from './outage.js';
 
 export function streamApi(bus: Bus): Promise<JetStreamManager> {
   return jetstreamManager(bus.connection, { checkAPI: false });
@@ -25,16 +27,18 @@ export async function ensureStream(
     storage: StorageType.File,
     ...settings,
   };
-  try {
-    const { config } = await streams.info(wanted.name);
-    const differs = Object.entries(settings).some(
-      ([key, value]) => config[key as keyof StreamConfig] !== value,
-    );
-    if (differs) await streams.update(wanted.name, wanted);
-  } catch (error) {
-    const missing =
-      error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound;
-    if (!missing) throw error;
-    await streams.add(wanted);
-  }
+  await throughOutage(bus, async () => {
+    try {
+      const { config } = await streams.info(wanted.name);
+      const differs = Object.entries(settings).some(
+        ([key, value]) => !isDeepStrictEqual(config[key as keyof StreamConfig], value),
+      );
+      if (differs) await streams.update(wanted.name, wanted);
+    } catch (error) {
+      const missing =
+        error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound;
+      if (!missing) throw error;
+      await streams.add(wanted);
+    }
+  });
 }

@@ -11,8 +11,9 @@ export type Config = z.output<typeof configSchema> & {
   readonly baseDir: string;
 };
 
-export function checkConfig(document: YamlDocument, baseDir: string, value?: unknown): Config {
+export function checkConfig(document: YamlDocument, folder: string, value?: unknown): Config {
   const settings = document.check(configSchema, value);
+  const baseDir = resolve(folder, settings.baseDir ?? '.');
   const data = resolve(baseDir, settings.data);
   const credentials = resolve(baseDir, settings.credentials ?? join(data, 'credentials'));
   return { ...settings, data, credentials, baseDir };
