@@ -8,9 +8,18 @@ importers:
 
   .:
     dependencies:
+      '@grpc/grpc-js':
+        specifier: ^1.14.7
+        version: 1.14.7
+      '@grpc/reflection':
+        specifier: ^1.0.4
+        version: 1.0.4(@grpc/grpc-js@1.14.7)
       '@node-rs/crc32':
         specifier: ^1.10.8
         version: 1.10.8
+      grpc-health-check:
+        specifier: ^2.1.0
+        version: 2.1.0
     devDependencies:
       '@bufbuild/buf':
         specifier: ^1.76.0

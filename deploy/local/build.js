@@ -2,11 +2,10 @@
 // a process loads only what it runs.
 import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { buildStamp, root } from './workspace.js';
 
-const root = fileURLToPath(new URL('../..', import.meta.url));
-
+const stamp = buildStamp();
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 await build({
   absWorkingDir: root,
@@ -17,7 +16,8 @@ await build({
   format: 'esm',
   platform: 'node',
   target: 'node20',
-  external: ['pkcs11js', '@node-rs/crc32'],
+  // Native code, and packages that read .proto files from beside themselves.
+  external: ['pkcs11js', '@node-rs/crc32', '@grpc/reflection', 'grpc-health-check'],
   // Bundled CommonJS dependencies call require().
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
@@ -25,3 +25,4 @@ await build({
   logLevel: 'warning',
 });
 chmodSync(join(root, 'dist/caravan.js'), 0o755);
+stamp.write();

@@ -2,9 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { contractsStamp, root } from './workspace.js';
 
-const root = fileURLToPath(new URL('../..', import.meta.url));
+const BUF = join(root, 'node_modules/.bin/buf');
 const OUT = 'libs/contracts/src/generated';
 const PACKAGE = 'proto/caravan/v1';
 const OPTIONS = [
@@ -26,14 +26,7 @@ function generate(files, services) {
   };
   const template = JSON.stringify({ version: 'v2', plugins: [plugin] });
   const paths = files.flatMap((file) => ['--path', `${PACKAGE}/${file}`]);
-  execFileSync(
-    join(root, 'node_modules/.bin/buf'),
-    ['generate', '--template', template, ...paths],
-    {
-      cwd: root,
-      stdio: 'inherit',
-    },
-  );
+  execFileSync(BUF, ['generate', '--template', template, ...paths], { cwd: root, stdio: 'inherit' });
 }
 
 // The API and the key service speak gRPC. Every other service is served on the bus.
@@ -45,7 +38,17 @@ generate(
   files.filter((file) => !isGrpc(file)),
   'generic-definitions',
 );
+
+// For gRPC reflection.
+const describe = ['build', '--as-file-descriptor-set', '--exclude-source-info', '-o', '-'];
+const descriptors = execFileSync(BUF, describe, { cwd: root }).toString('base64');
+writeFileSync(
+  join(root, OUT, 'descriptors.ts'),
+  `export const FILE_DESCRIPTOR_SET: string = '${descriptors}';\n`,
+);
+const modules = ['descriptors', ...files.map((file) => `caravan/v1/${file.replace('.proto', '')}`)];
 writeFileSync(
   join(root, OUT, 'index.ts'),
-  files.map((file) => `export * from './caravan/v1/${file.replace(/proto$/, 'js')}';\n`).join(''),
+  modules.map((module) => `export * from './${module}.js';\n`).join(''),
 );
+contractsStamp().write();

@@ -11,3 +11,6 @@ export {
 } from './resources.js';
 export { startService, testConfig, type TestService } from './service.js';
 export { waitFor } from './wait.js';
+export { CARAVAN, caravan, CliProcess, type CliOptions, type CliResult } from './cli.js';
+export { startCluster, type TestCluster } from './cluster.js';
+export { startNode, TestNode, type LogLine, type NodeOptions } from './node.js';

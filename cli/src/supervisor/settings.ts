@@ -81,10 +81,10 @@ class Overlay {
     const peers = (this.written.peers ??= []);
     if (!Array.isArray(peers)) return;
     let at = peers.findIndex((peer) => isMapping(peer) && isSameNode(peer.id, id));
-    if (at < 0) this.flags.set(`peers.${(at = peers.push({ id }) - 1)}`, flag);
-    const earlier = this.flags.get(`peers.${at}.${field}`);
-    if (earlier !== undefined && earlier !== flag) {
-      throw new UsageError(`${flag}: that neighbour is already given by ${earlier}`);
+    // Naming a neighbour again gives it a second link, or a second key.
+    if (at < 0 || this.flags.has(`peers.${at}.${field}`)) {
+      at = peers.push({ id }) - 1;
+      this.flags.set(`peers.${at}`, flag);
     }
     peers[at] = { ...(peers[at] as Written), [field]: field === 'key' ? resolve(value) : value };
     this.flags.set(`peers.${at}.${field}`, flag);

@@ -1,10 +1,14 @@
 import { subjectToken } from './bus/layout.js';
 import type { ServiceContext } from './context.js';
-import { pause } from './retry.js';
+import { pause, retryUntil } from './retry.js';
 
 const POLL_MS = 1000;
 /** A holder that stays silent for this many polls has lost the lease. */
 const MISSED_PULSES = 4;
+
+interface Lease {
+  readonly holder?: string;
+}
 
 /**
  * Runs `work` on one replica at a time, until the service stops or `signal` aborts. The signal given
@@ -35,7 +39,7 @@ export async function holdLease(
   async function claim(): Promise<boolean> {
     const state = await context.state();
     const entry = await state.get(key);
-    const holder = entry?.json<{ holder: string }>().holder;
+    const holder = entry?.json<Lease>().holder;
     if (holder === instance) return true;
     if (holder !== undefined && (await isAlive(holder))) return false;
     const previousSeq = entry?.revision ?? 0;
@@ -49,8 +53,16 @@ export async function holdLease(
     while (!term.signal.aborted) {
       await pause(POLL_MS, term.signal);
       const entry = await (await context.state()).get(key).catch(() => null);
-      if (entry !== null && entry.json<{ holder: string }>().holder !== instance) term.abort();
+      if (entry !== null && entry.json<Lease>().holder !== instance) term.abort();
     }
+  }
+
+  /** This replica lives on and answers pulses, so nobody would take the lease from it. */
+  async function release(): Promise<void> {
+    const state = await context.state();
+    const entry = await state.get(key);
+    if (entry?.json<Lease>().holder !== instance) return;
+    await state.put(key, JSON.stringify({ version: 1 }), { previousSeq: entry.revision });
   }
 
   while (!signal.aborted) {
@@ -66,4 +78,5 @@ export async function holdLease(
     }
     await pause(POLL_MS / 2, signal);
   }
+  if (!context.signal.aborted) await retryUntil(context.signal, release).catch(() => undefined);
 }

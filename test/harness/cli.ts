@@ -1,0 +1,60 @@
+import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { join } from 'node:path';
+import { endProcess, owned, REPO_ROOT } from './resources.js';
+
+export const CARAVAN = join(REPO_ROOT, 'dist/caravan.js');
+
+export interface CliOptions {
+  readonly input?: string | Uint8Array;
+  readonly cwd?: string;
+  readonly env?: Record<string, string>;
+}
+
+export interface CliResult {
+  /** Null if a signal ended it. */
+  readonly status: number | null;
+  readonly stdout: string;
+  readonly stderr: string;
+  /** Standard output, undecoded. */
+  readonly bytes: Buffer;
+}
+
+/** The built command, running. What it has printed so far can be read at any time. */
+export class CliProcess {
+  readonly child: ChildProcessWithoutNullStreams;
+  readonly result: Promise<CliResult>;
+  stderr = '';
+  private readonly output: Buffer[] = [];
+
+  constructor(args: readonly string[], { input, cwd, env }: CliOptions = {}) {
+    const options = { cwd, env: { ...process.env, ...env } };
+    this.child = owned(spawn(process.execPath, [CARAVAN, ...args], options));
+    this.child.stdin.on('error', () => undefined).end(input);
+    this.child.stdout.on('data', (chunk: Buffer) => this.output.push(chunk));
+    this.child.stderr.setEncoding('utf8').on('data', (text: string) => (this.stderr += text));
+    this.result = new Promise((resolve) => {
+      this.child.once('close', (status) => {
+        const { stdout, stderr } = this;
+        resolve({ status, stdout, stderr, bytes: Buffer.concat(this.output) });
+      });
+    });
+  }
+
+  get stdout(): string {
+    return Buffer.concat(this.output).toString();
+  }
+
+  get ended(): boolean {
+    return this.child.exitCode !== null || this.child.signalCode !== null;
+  }
+
+  async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<CliResult> {
+    await endProcess(this.child, signal);
+    return this.result;
+  }
+}
+
+/** Runs `caravan ARGS` to its end. */
+export function caravan(args: readonly string[], options?: CliOptions): Promise<CliResult> {
+  return new CliProcess(args, options).result;
+}
