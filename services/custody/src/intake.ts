@@ -1,0 +1,99 @@
+// Takes a batch from the security service through the reception procedure and onto the disk.
+import {
+  Verdict,
+  type Admitted,
+  type Origin,
+  type Outcome,
+  type ReceiveRequest,
+} from '@caravan/contracts';
+import { InvalidRequestError } from '@caravan/platform';
+import type { Agent } from './agent.js';
+import { recordRefusal } from './procedures/deletion.js';
+import { chooseNextHops } from './procedures/forwarding.js';
+import { Reception, STORED } from './procedures/reception.js';
+import { blobsOf } from './store/summary.js';
+
+const PAYLOAD_GONE: Outcome = { verdict: Verdict.RESEND, reason: 'payload-missing', detail: '' };
+
+async function decide(
+  agent: Agent,
+  origin: Origin,
+  request: ReceiveRequest,
+  whole: Promise<boolean[]>,
+): Promise<{ outcomes: Outcome[]; stored: Promise<void> }> {
+  const payloadIsThere = await whole;
+  const reception = new Reception(agent, origin);
+  const { transaction } = reception;
+  // One bundle that makes a procedure fail must not fail its batch, nor come back for ever.
+  const failed = ({ bundle }: Admitted, error: unknown): Outcome => {
+    const cause = { reason: 'processing-failed', detail: String(error) };
+    recordRefusal(transaction, origin, {
+      ...cause,
+      bundle,
+      rule: '',
+      report: false,
+      reportCode: 0,
+    });
+    return { verdict: Verdict.REFUSED, ...cause };
+  };
+  for (const refused of request.refused) recordRefusal(transaction, origin, refused);
+
+  const screened = request.admitted.map((admitted, at) => {
+    try {
+      return payloadIsThere[at] === false ? PAYLOAD_GONE : reception.screen(admitted);
+    } catch (error) {
+      return failed(admitted, error);
+    }
+  });
+  const toRoute = screened.flatMap((one) => ('verdict' in one ? [] : one.disposition.forward));
+  const chosen = await chooseNextHops(agent, toRoute);
+
+  const outcomes: Outcome[] = [];
+  let routed = 0;
+  for (const one of screened) {
+    if ('verdict' in one) {
+      outcomes.push(one);
+      continue;
+    }
+    const onward = chosen.slice(routed, (routed += one.disposition.forward.length)).flat();
+    let outcome: Outcome | Promise<Outcome>;
+    try {
+      outcome = reception.accept(one, onward);
+    } catch (error) {
+      outcome = failed(one.admitted, error);
+    }
+    outcomes.push(outcome instanceof Promise ? await outcome : outcome);
+  }
+  return { outcomes, stored: transaction.commit() };
+}
+
+/** Resolves once every bundle that it calls stored is on disk. Batches are stored in the order of the calls. */
+export async function receive(agent: Agent, request: ReceiveRequest): Promise<Outcome[]> {
+  const { payloads } = agent.store;
+  const { origin, admitted, refused } = request;
+  if (origin === undefined) throw new InvalidRequestError('a batch needs an origin');
+  const hasBlobs = admitted.some(({ bundle }) => bundle?.payload);
+  const blobs = hasBlobs ? admitted.map((one) => [...blobsOf(one)]) : [];
+  const check = ({ bundle }: Admitted): Promise<boolean> | boolean =>
+    !bundle?.payload || payloads.isWhole(bundle.payload);
+
+  payloads.hold(blobs.flat());
+  try {
+    const whole = Promise.all(hasBlobs ? admitted.map(async (one) => check(one)) : []);
+    whole.catch(() => undefined); // Reported when its turn comes.
+    const { outcomes, stored } = await agent.inTurn(() => decide(agent, origin, request, whole));
+    await stored;
+    const isFinal = ({ verdict }: Outcome): boolean => verdict !== Verdict.FULL;
+    // What is held off will be offered again, with the blobs that it came in.
+    const spent = [
+      ...blobs.filter((_, at) => isFinal(outcomes[at] ?? STORED)).flat(),
+      ...(outcomes.every(isFinal) ? request.spentBlobs : []),
+      ...refused.flatMap((one) => [...blobsOf(one)]),
+    ];
+    payloads.unhold(blobs.splice(0).flat());
+    payloads.discard(spent);
+    return outcomes;
+  } finally {
+    payloads.unhold(blobs.flat());
+  }
+}

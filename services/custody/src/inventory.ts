@@ -1,0 +1,139 @@
+// What is held, for whom, why and until when.
+import {
+  bytesLength,
+  compileEidPattern,
+  EidError,
+  payloadOf,
+  withPayload,
+  wholeBundleId,
+  type Eid,
+  type EidMatcher,
+} from '@caravan/bundle';
+import {
+  HeldFilter,
+  Holding,
+  type HeldBundle,
+  type InventoryResponse,
+  type ListHeldRequest,
+  type ListHeldResponse,
+  type QueueSummary,
+} from '@caravan/contracts';
+import { InvalidRequestError } from '@caravan/platform';
+import type { Agent } from './agent.js';
+import { bytesOf, forBus, parcelOf, serviceOf, type Parcel } from './parcel.js';
+import { isActive } from './state/registrations.js';
+import type { Shelf, ShelfKind } from './store/shelf.js';
+import { holdsBundles, walk } from './store/walk.js';
+
+const MAX_QUEUES = 1000;
+const DEFAULT_LIMIT = 100;
+const MAX_LIMIT = 1000;
+const MAX_REPLY_BYTES = 2 * 2 ** 20;
+
+const HOLDINGS: Readonly<Record<ShelfKind, Holding>> = {
+  forwarding: Holding.FORWARDING,
+  delivery: Holding.DELIVERY,
+  'no-route': Holding.NO_ROUTE,
+  custody: Holding.CUSTODY,
+  reassembly: Holding.REASSEMBLY,
+  security: Holding.SECURITY,
+  'set-aside': Holding.SET_ASIDE,
+  registrations: Holding.UNSPECIFIED,
+  memory: Holding.UNSPECIFIED,
+};
+
+function queueOf(shelf: Shelf): QueueSummary {
+  const { kind, waitsFor, part, priority, items, bytes } = shelf;
+  let [oldestReceivedAtMs, nextExpiryMs] = [Infinity, Infinity];
+  for (const { summary } of shelf.records) {
+    oldestReceivedAtMs = Math.min(oldestReceivedAtMs, summary.oldestMs);
+    nextExpiryMs = Math.min(nextExpiryMs, summary.nextExpiryMs);
+  }
+  const registration = kind === 'delivery' ? part : '';
+  return {
+    holding: HOLDINGS[kind],
+    waitsFor,
+    priority,
+    registration,
+    bundles: items,
+    bytes,
+    oldestReceivedAtMs,
+    nextExpiryMs,
+  };
+}
+
+/** The largest queues, and every registration. */
+export function inventory({ store, registrations, holdings, context }: Agent): InventoryResponse {
+  const shelves = store.catalogue.shelves().filter(holdsBundles);
+  return {
+    queues: shelves
+      .sort((a, b) => b.bytes - a.bytes)
+      .slice(0, MAX_QUEUES)
+      .map(queueOf),
+    registrations: registrations
+      .all()
+      .map((one) => ({ registration: one.settings, active: isActive(one) })),
+    usedBytes: store.catalogue.usedBytes,
+    quotaBytes: context.config.storage.quota,
+    inCustody: holdings.size,
+  };
+}
+
+function matcherOf(pattern: string): EidMatcher {
+  try {
+    return compileEidPattern(pattern || '*');
+  } catch (cause) {
+    throw cause instanceof EidError ? new InvalidRequestError(cause.message, { cause }) : cause;
+  }
+}
+
+function describe(shelf: Shelf, parcel: Parcel, withBlocks: boolean): HeldBundle {
+  const { bundle, id, item } = parcel;
+  const hollow = { ranges: [], length: payloadOf(bundle).length };
+  return {
+    id,
+    format: bundle.format,
+    source: bundle.primary.source,
+    destination: bundle.primary.destination,
+    sizeBytes: bytesLength(bytesOf(item)),
+    priority: serviceOf(parcel).priority,
+    holding: HOLDINGS[shelf.kind],
+    waitsFor: shelf.waitsFor,
+    receivedAtMs: item.receivedAtMs,
+    expiresAtMs: item.expiresAtMs,
+    retryAtMs: item.retryAtMs,
+    inCustody: item.custody !== undefined,
+    neighbour: item.neighbour,
+    protection: item.protection,
+    blocks: withBlocks ? forBus(withPayload(bundle, hollow)) : undefined,
+  };
+}
+
+export async function listHeld(
+  { store }: Agent,
+  request: ListHeldRequest,
+): Promise<ListHeldResponse> {
+  const filter = HeldFilter.create(request.filter);
+  const limit = Math.min(request.limit || DEFAULT_LIMIT, MAX_LIMIT);
+  const [source, destination, waitsFor] = [filter.source, filter.destination, filter.waitsFor].map(
+    matcherOf,
+  ) as [EidMatcher, EidMatcher, EidMatcher];
+  const onShelf = (shelf: Shelf): boolean =>
+    (filter.holding === Holding.UNSPECIFIED || filter.holding === HOLDINGS[shelf.kind]) &&
+    waitsFor(shelf.waitsFor as Eid);
+  const matches = ({ id, bundle }: Parcel): boolean =>
+    source(bundle.primary.source) &&
+    destination(bundle.primary.destination) &&
+    (filter.id === '' || filter.id === id || filter.id === wholeBundleId(bundle));
+
+  const bundles: HeldBundle[] = [];
+  let replyBytes = 0;
+  const cursor = await walk(store, onShelf, request.cursor, ({ record, item }) => {
+    const parcel = parcelOf(item);
+    if (!matches(parcel)) return true;
+    const described = describe(record.shelf, parcel, request.withBlocks);
+    replyBytes += 4 * described.id.length + (described.blocks?.head.length ?? 0);
+    return bundles.push(described) < limit && replyBytes < MAX_REPLY_BYTES;
+  });
+  return { bundles, cursor };
+}

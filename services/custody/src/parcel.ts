@@ -1,0 +1,66 @@
+import {
+  bundleId,
+  decodeBundle,
+  encodeBundle,
+  handlingOf,
+  type Bundle,
+  type BundleBytes,
+  type Handling,
+} from '@caravan/bundle';
+import type { BundleBytes as BusBytes, Service, StoredItem } from '@caravan/contracts';
+
+/** A bundle in the agent's hands, with what is stored about it. */
+export interface Parcel {
+  readonly bundle: Bundle;
+  readonly id: string;
+  readonly handling: Handling;
+  readonly item: StoredItem;
+}
+
+export function bytesOf(item: Pick<StoredItem, 'bundle'>): BundleBytes {
+  if (item.bundle === undefined) throw new TypeError('the item is not a bundle');
+  return item.bundle;
+}
+
+export function forBus(bundle: Bundle): BusBytes {
+  return encodeBundle(bundle) as BusBytes;
+}
+
+export function parcelOf(item: StoredItem, bundle = decodeBundle(bytesOf(item))): Parcel {
+  return { bundle, id: bundleId(bundle), handling: handlingOf(bundle), item };
+}
+
+export function withItem(parcel: Parcel, changes: Partial<StoredItem>): Parcel {
+  return { ...parcel, item: { ...parcel.item, ...changes } };
+}
+
+export function withBundle(parcel: Parcel, bundle: Bundle): Parcel {
+  if (bundle === parcel.bundle) return parcel;
+  return parcelOf({ ...parcel.item, bundle: forBus(bundle) }, bundle);
+}
+
+/** What a local application asked for comes before the bundle's flags, which cannot always say it. */
+export function serviceOf({ item, handling }: Parcel): Service {
+  return item.service ?? handling;
+}
+
+/** The fields of an item that are not set. */
+export const BLANK_ITEM: Readonly<StoredItem> = {
+  bundle: undefined,
+  receivedAtMs: 0,
+  expiresAtMs: Infinity,
+  retryAtMs: 0,
+  neighbour: '',
+  sourceNode: '',
+  protection: undefined,
+  service: undefined,
+  via: '',
+  booking: '',
+  custody: undefined,
+  origin: undefined,
+  registration: undefined,
+  memory: '',
+  unjudged: false,
+  dialect: '',
+  unauthenticated: false,
+};

@@ -1,0 +1,278 @@
+import { RecordBody, RecordLabel, type StoredItem, type Ticket } from '@caravan/contracts';
+import { BATCH_BYTES, type ServiceContext } from '@caravan/platform';
+import { Catalogue } from './catalogue.js';
+import { Journal } from './journal.js';
+import { Payloads } from './payloads.js';
+import { RecordCache } from './record-cache.js';
+import {
+  BUSY,
+  FREE,
+  GONE,
+  isGone,
+  stateOf,
+  StoreRecord,
+  type Held,
+  type Place,
+  type Shelf,
+  type ShelfAddress,
+} from './shelf.js';
+import { STORE_VERSION } from './streams.js';
+import { blobsOf, inlineBytes, summarise, type Summary } from './summary.js';
+
+/** Keeps a record's label, which lists blobs and accounts, within a message header. */
+const MAX_ITEMS = 256;
+const MAX_LABEL_TEXT = 24_000;
+
+/** Keeps something in step with the store. It also sees, at start, what `wants` asks for. */
+export interface StoreWatcher {
+  wants(record: StoreRecord): boolean;
+  added(held: Held): void;
+  removed(held: Held): void;
+}
+
+/** Items that are gone in memory and not yet on disk. */
+interface Unstruck {
+  readonly indexes: number[];
+  readonly blobs: string[];
+}
+
+/**
+ * Items on shelves, written a batch to a record. The index changes at once and the disk follows in
+ * the same order. To move an item, add the new copy and then remove the old: a crash in between
+ * leaves two copies, never none.
+ */
+export class Store {
+  readonly catalogue = new Catalogue();
+  readonly journal: Journal;
+  readonly payloads: Payloads;
+  readonly watchers: StoreWatcher[] = [];
+  /** Called when a shelf has an item that it did not have to offer before. */
+  onAvailable: (shelf: Shelf) => void = () => undefined;
+  private readonly cache: RecordCache;
+  private readonly unstruck = new Map<StoreRecord, Unstruck>();
+  private striking: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    context: ServiceContext,
+    private readonly onBroken: (error: unknown) => void,
+  ) {
+    this.journal = new Journal(context, onBroken);
+    this.cache = new RecordCache(this.journal);
+    this.payloads = new Payloads(context, () => this.journal.confirmOwnership());
+  }
+
+  /** They are on disk once `journal.flushed()` resolves. */
+  add(address: ShelfAddress, items: readonly StoredItem[]): Held[] {
+    return inRecords(items).flatMap((part) => {
+      const record = this.write(this.catalogue.shelf(address), part);
+      return part.map((item, index) => ({ record, index, item }));
+    });
+  }
+
+  /** Writes the items of neighbouring records as one, in their place. */
+  async merge(held: readonly Held[]): Promise<void> {
+    const records = [...new Set(held.map(({ record }) => record))];
+    const [first] = records;
+    if (first === undefined) return;
+    const items = held.map(({ item }) => item);
+    const replaces = records.map(({ seq }) => seq);
+    this.forget(held);
+    const shelf = this.catalogue.shelf(first.shelf);
+    this.write(shelf, items, { position: first.position, replaces });
+    shelf.sort();
+    await this.flush();
+  }
+
+  /** The items that are not gone. */
+  async read(record: StoreRecord): Promise<Held[]> {
+    if (record.summary.items === 0) return [];
+    const items = await this.cache.get(record);
+    if (items === undefined && record.summary.items > 0) {
+      // The replica before this one finished with it after this one had read the index.
+      const error = new Error(`record ${record.seq} has left the store`);
+      this.onBroken(error);
+      throw error;
+    }
+    const held: Held[] = [];
+    items?.forEach((item, index) => {
+      if (record.stateOf(index) !== GONE) held.push({ record, index, item });
+    });
+    return held;
+  }
+
+  /** Reads records in order, as many at a time as make a batch. */
+  async *inBatches(records: Iterable<StoreRecord>): AsyncGenerator<Held[]> {
+    let batch: Held[] = [];
+    let bytes = 0;
+    for (const record of records) {
+      const held = await this.read(record);
+      batch.push(...held);
+      bytes += held.reduce((sum, { item }) => sum + inlineBytes(item), 0);
+      if (batch.length < MAX_ITEMS && bytes < BATCH_BYTES) continue;
+      yield batch;
+      [batch, bytes] = [[], 0];
+    }
+    if (batch.length > 0) yield batch;
+  }
+
+  prefetch(record: StoreRecord): void {
+    this.cache.get(record).catch(() => undefined); // Whoever needs it reads again.
+  }
+
+  /** The items at these places that are not gone, in the order of their records. */
+  async fetch(places: readonly Place[]): Promise<Held[]> {
+    const found: Held[] = [];
+    for (const [record, wanted] of byRecord(places)) {
+      const indexes = new Set(wanted.map(({ index }) => index));
+      found.push(...(await this.read(record)).filter(({ index }) => indexes.has(index)));
+    }
+    return found.filter((held) => !isGone(held));
+  }
+
+  placesOf(tickets: readonly (Ticket | undefined)[], on: (shelf: Shelf) => boolean): Place[] {
+    const places: Place[] = [];
+    for (const ticket of tickets) {
+      const record = ticket && this.catalogue.record(ticket.record);
+      if (record && on(record.shelf)) places.push({ record, index: ticket.index });
+    }
+    return places;
+  }
+
+  /** Runs `work` on those of the items that are FREE, and keeps everything else away from them. */
+  async withFree<T>(held: readonly Held[], work: (free: Held[]) => Promise<T>): Promise<T> {
+    const free = held.filter((one) => stateOf(one) === FREE);
+    for (const { record, index } of free) record.setState(index, BUSY);
+    try {
+      return await work(free);
+    } finally {
+      this.release(free, (state) => state === BUSY);
+    }
+  }
+
+  release(places: readonly Place[], isHeldBy: (state: number) => boolean): void {
+    for (const [record, some] of byRecord(places)) {
+      for (const { index } of some)
+        if (isHeldBy(record.stateOf(index))) record.setState(index, FREE);
+      this.onAvailable(record.shelf);
+    }
+  }
+
+  /** They are gone at once, and gone from disk after the next `flush`. */
+  async remove(held: readonly Held[]): Promise<void> {
+    for (const [record, some] of byRecord(held)) {
+      const all = await this.read(record);
+      this.forget(some, all);
+    }
+  }
+
+  /** Makes removals durable: all, or just those that empty a record and so need no write. */
+  flush({ emptiedOnly = false } = {}): Promise<unknown> {
+    const work: Promise<unknown>[] = [this.striking];
+    for (const [record, unstruck] of this.unstruck) {
+      if (emptiedOnly && record.summary.items > 0) continue;
+      this.unstruck.delete(record);
+      work.push(this.strike(record, unstruck));
+    }
+    this.striking = Promise.all(work).then(() => undefined);
+    return this.striking;
+  }
+
+  private forget(held: readonly Held[], among: readonly Held[] = held): void {
+    const others = byRecord(among);
+    for (const [record, some] of byRecord(held)) {
+      const unstruck = this.unstruck.get(record) ?? { indexes: [], blobs: [] };
+      const watchers = this.watchers.filter((watcher) => watcher.wants(record));
+      const before = unstruck.indexes.length;
+      for (const one of some) {
+        if (isGone(one)) continue;
+        record.setState(one.index, GONE);
+        unstruck.indexes.push(one.index);
+        if (one.item.bundle?.payload) unstruck.blobs.push(...blobsOf(one.item));
+        for (const watcher of watchers) watcher.removed(one);
+      }
+      if (unstruck.indexes.length === before) continue;
+      const left = (others.get(record) ?? []).filter((one) => !isGone(one));
+      this.unstruck.set(record, unstruck);
+      this.catalogue.update(record, summarise(left.map(({ item }) => item)));
+      if (left.length === 0) this.cache.drop(record);
+    }
+  }
+
+  private async strike(record: StoreRecord, { indexes, blobs }: Unstruck): Promise<void> {
+    if (record.summary.items > 0) {
+      const label = { version: STORE_VERSION, strikesRecord: record.seq, struck: indexes };
+      const { seq, written } = this.journal.append(RecordLabel.create(label), new Uint8Array());
+      record.strikes.push(seq);
+      await written;
+    } else {
+      // A deletion can overtake a write, and what was written before may be these items' new copy.
+      await this.journal.flushed();
+      await this.journal.delete(record.seq);
+      await Promise.all(record.strikes.map((seq) => this.journal.delete(seq)));
+    }
+    this.payloads.unhold(blobs);
+    this.payloads.discard(blobs);
+  }
+
+  private write(
+    shelf: Shelf,
+    items: readonly StoredItem[],
+    { position = 0, replaces = [] as number[] } = {},
+  ): StoreRecord {
+    const summary = summarise(items);
+    const label = labelOf(shelf, summary, position, replaces);
+    const body = RecordBody.encode({ items: items as StoredItem[] }).finish();
+    const { seq, written } = this.journal.append(label, body);
+    const record = new StoreRecord(seq, position || seq, shelf, items.length, summary);
+    record.written = written;
+    written.then(() => (record.written = undefined), this.onBroken);
+    this.catalogue.enter(record);
+    this.payloads.hold(summary.blobs);
+    this.cache.put(record, items);
+    for (const watcher of this.watchers) {
+      if (watcher.wants(record))
+        items.forEach((item, index) => watcher.added({ record, index, item }));
+    }
+    this.onAvailable(shelf);
+    return record;
+  }
+}
+
+function labelOf(
+  shelf: Shelf,
+  summary: Summary,
+  position: number,
+  replaces: number[],
+): RecordLabel {
+  const common = { version: STORE_VERSION, shelf: shelf.name, strikesRecord: 0, struck: [] };
+  return { ...common, ...summary, position, replaces };
+}
+
+/** Cuts a run of items into the records that they fill. */
+export function inRecords<Item extends StoredItem>(items: readonly Item[]): Item[][] {
+  const records: Item[][] = [];
+  let current: Item[] = [];
+  let bytes = 0;
+  let text = 0;
+  for (const item of items) {
+    if (current.length === MAX_ITEMS || bytes >= BATCH_BYTES || text >= MAX_LABEL_TEXT) {
+      records.push(current);
+      [current, bytes, text] = [[], 0, 0];
+    }
+    current.push(item);
+    bytes += inlineBytes(item);
+    text += item.neighbour.length + item.sourceNode.length;
+    text += 40 * (item.bundle?.payload?.ranges.length ?? 0);
+  }
+  return current.length > 0 ? [...records, current] : records;
+}
+
+function byRecord<P extends Place>(places: readonly P[]): Map<StoreRecord, P[]> {
+  const groups = new Map<StoreRecord, P[]>();
+  for (const place of places) {
+    const group = groups.get(place.record);
+    if (group) group.push(place);
+    else groups.set(place.record, [place]);
+  }
+  return groups;
+}

@@ -1,0 +1,66 @@
+import type { Charge, StoredItem } from '@caravan/contracts';
+
+/** What the index knows of a record's items without reading them. */
+export interface Summary {
+  readonly items: number;
+  readonly bytes: number;
+  readonly dueMs: number;
+  readonly nextExpiryMs: number;
+  readonly oldestMs: number;
+  readonly blobs: string[];
+  readonly charges: Charge[];
+  readonly custodial: boolean;
+}
+
+/** What an item costs on disk besides its bundle. */
+const ITEM_OVERHEAD_BYTES = 64;
+
+export const neighbourAccount = (node: string): string => `neighbour ${node}`;
+export const sourceAccount = (node: string): string => `source ${node}`;
+
+/** The bytes that an item adds to its record. */
+export function inlineBytes({ bundle }: StoredItem): number {
+  return ITEM_OVERHEAD_BYTES + (bundle ? bundle.head.length + bundle.tail.length : 0);
+}
+
+export function storedBytes(item: StoredItem): number {
+  return inlineBytes(item) + (item.bundle?.payload?.length ?? 0);
+}
+
+export function blobsOf(item: Pick<StoredItem, 'bundle'>): Set<string> {
+  return new Set(item.bundle?.payload?.ranges.map(({ blob }) => blob));
+}
+
+export function addTo<Key>(totals: Map<Key, number>, key: Key, amount: number): number {
+  const total = (totals.get(key) ?? 0) + amount;
+  if (total === 0) totals.delete(key);
+  else totals.set(key, total);
+  return total;
+}
+
+export function summarise(items: readonly StoredItem[]): Summary {
+  let bytes = 0;
+  let dueMs = Infinity;
+  let nextExpiryMs = Infinity;
+  let oldestMs = Infinity;
+  let custodial = false;
+  const blobs: string[] = [];
+  const byNeighbour = new Map<string, number>();
+  const bySource = new Map<string, number>();
+  for (const item of items) {
+    const size = storedBytes(item);
+    bytes += size;
+    nextExpiryMs = Math.min(nextExpiryMs, item.expiresAtMs);
+    dueMs = Math.min(dueMs, item.expiresAtMs, item.retryAtMs || Infinity);
+    oldestMs = Math.min(oldestMs, item.receivedAtMs);
+    custodial ||= item.custody !== undefined;
+    if (item.bundle?.payload) blobs.push(...blobsOf(item));
+    if (item.neighbour) addTo(byNeighbour, item.neighbour, size);
+    if (item.sourceNode) addTo(bySource, item.sourceNode, size);
+  }
+  const charges = [
+    ...[...byNeighbour].map(([node, bytes]) => ({ account: neighbourAccount(node), bytes })),
+    ...[...bySource].map(([node, bytes]) => ({ account: sourceAccount(node), bytes })),
+  ];
+  return { items: items.length, bytes, dueMs, nextExpiryMs, oldestMs, blobs, charges, custodial };
+}
