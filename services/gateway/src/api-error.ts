@@ -1,4 +1,4 @@
-import { EidError } from '@caravan/bundle';
+import { BundleEncodeError, EidError } from '@caravan/bundle';
 import { BusCallError, InvalidRequestError } from '@caravan/platform';
 import { status } from '@grpc/grpc-js';
 
@@ -24,7 +24,7 @@ const BUS_OUTAGE = /^(Timeout|Request|NoResponders|\w*Connection|JetStream\w*)Er
 export function toApiError(cause: unknown): ApiError {
   if (cause instanceof ApiError) return cause;
   if (!(cause instanceof Error)) return new ApiError('INTERNAL', String(cause));
-  if (cause instanceof InvalidRequestError || cause instanceof EidError) {
+  if ([InvalidRequestError, EidError, BundleEncodeError].some((kind) => cause instanceof kind)) {
     return new ApiError('INVALID_ARGUMENT', cause.message, { cause });
   }
   if (cause instanceof BusCallError) return new ApiError('UNAVAILABLE', cause.message, { cause });

@@ -1,1 +1,2 @@
-export {};
+export { checkHolder } from './access/register.js';
+export { start } from './service.js';

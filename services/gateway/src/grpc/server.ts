@@ -1,0 +1,61 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import type { RunningService, ServiceContext } from '@caravan/platform';
+import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js';
+import type { AccessRegister } from '../access/register.js';
+import type { Area } from '../area.js';
+import { Calls } from './calls.js';
+
+const DEFAULT_ADDRESS = '127.0.0.1:4550';
+const DRAIN_MS = 8000;
+const SERVER_OPTIONS = {
+  'grpc.max_receive_message_length': 4 * 2 ** 20,
+  'grpc.max_concurrent_streams': 256,
+  'grpc.keepalive_time_ms': 4000,
+  'grpc.keepalive_timeout_ms': 8000,
+  'grpc.enable_channelz': 0,
+  'grpc-node.flow_control_window': 2 * 2 ** 20,
+};
+
+function mutualTls(folder: string): ServerCredentials {
+  const read = (name: string): Buffer => readFileSync(join(folder, name));
+  const own = { private_key: read('key.pem'), cert_chain: read('cert.pem') };
+  return ServerCredentials.createSsl(read('ca.pem'), [own], true);
+}
+
+export async function serveGrpc(
+  context: ServiceContext,
+  register: AccessRegister,
+  areas: readonly Area[],
+): Promise<RunningService> {
+  const { config, log } = context;
+  const server = new Server(SERVER_OPTIONS);
+  const calls = new Calls(context, register);
+  for (const area of areas) {
+    const handlers = Object.entries(area.definition).map(
+      ([method, shape]) => [method, calls.handler(area, method, shape)] as const,
+    );
+    server.addService(area.definition as ServiceDefinition, Object.fromEntries(handlers));
+  }
+
+  const address = config.api.listen ?? DEFAULT_ADDRESS;
+  const credentials = mutualTls(join(config.credentials, 'gateway'));
+  try {
+    await promisify(server.bindAsync.bind(server))(address, credentials);
+  } catch (cause) {
+    throw new Error(`api.listen: cannot listen on ${address}: ${(cause as Error).message}`, { cause });
+  }
+  log.info({ address }, 'the API is listening');
+
+  return {
+    async stop() {
+      const closed = new Promise((resolve) => server.tryShutdown(resolve));
+      await calls.drain(DRAIN_MS);
+      // The last answers are still on their way, but a client that does not read must not hold us.
+      const lastResort = setTimeout(() => server.forceShutdown(), 1000);
+      await closed;
+      clearTimeout(lastResort);
+    },
+  };
+}

@@ -1,0 +1,45 @@
+import { compileEidPattern } from '@caravan/bundle';
+import { CustodyServiceDefinition, OperatorServiceService } from '@caravan/contracts';
+import type { ServiceContext } from '@caravan/platform';
+import type { AccessRegister } from '../access/register.js';
+import { defineArea, type Area } from '../area.js';
+import type { AuditLog } from '../audit/log.js';
+import { nodeStatus } from './status.js';
+
+const DEFAULT_PAGE = 100;
+const MAX_PAGE = 1000;
+
+export function operatorArea(
+  context: ServiceContext,
+  register: AccessRegister,
+  auditLog: AuditLog,
+): Area {
+  const custody = context.bus.caller(CustodyServiceDefinition);
+  return defineArea(OperatorServiceService, {
+    getStatus: { role: 'viewer', run: () => nodeStatus(context) },
+    listBundles: {
+      role: 'viewer',
+      run(request) {
+        for (const pattern of [request.filter?.source, request.filter?.destination]) {
+          if (pattern) compileEidPattern(pattern);
+        }
+        const limit = Math.min(request.limit || DEFAULT_PAGE, MAX_PAGE);
+        return custody.listHeld({ ...request, limit });
+      },
+    },
+    readAudit: { role: 'viewer', run: (request) => auditLog.read(request) },
+    verifyAudit: {
+      role: 'viewer',
+      run: ({ anchor }, _caller, signal) => auditLog.verify(anchor, signal),
+    },
+    listAccess: { role: 'viewer', run: async () => ({ grants: await register.list() }) },
+    grantAccess: {
+      role: 'operator',
+      run: ({ grants }, caller) => register.grant(grants, caller).then(() => ({})),
+    },
+    revokeAccess: {
+      role: 'operator',
+      run: ({ holders }, caller) => register.revoke(holders, caller).then(() => ({})),
+    },
+  });
+}

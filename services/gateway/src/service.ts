@@ -1,0 +1,31 @@
+import { retryUntil, type RunningService, type ServiceContext } from '@caravan/platform';
+import { AccessRegister } from './access/register.js';
+import { applicationArea } from './application/area.js';
+import { AuditLog } from './audit/log.js';
+import { serveGrpc } from './grpc/server.js';
+import { operatorArea } from './operator/area.js';
+import { RELAYS } from './relays/index.js';
+
+export async function start(context: ServiceContext): Promise<RunningService> {
+  const auditLog = new AuditLog(context);
+  await retryUntil(
+    context.signal,
+    () => Promise.all([context.state(), auditLog.create()]),
+    (error) => context.log.warn({ err: error }, 'waiting for JetStream'),
+  );
+  const register = new AccessRegister(context);
+  const areas = [
+    applicationArea(context),
+    operatorArea(context, register, auditLog),
+    ...(await Promise.all(RELAYS.map(async (relay) => relay(context)))),
+  ];
+  const grpc = await serveGrpc(context, register, areas);
+  const auditing = auditLog.keepUp();
+  return {
+    async stop() {
+      await grpc.stop();
+      await Promise.all([auditing, ...areas.map(async (area) => area.stop?.())]);
+      await context.audit.flush();
+    },
+  };
+}
