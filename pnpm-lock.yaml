@@ -316,6 +316,9 @@ importers:
 
   services/gateway:
     dependencies:
+      '@bufbuild/protobuf':
+        specifier: ^2.17.0
+        version: 2.17.0
       '@caravan/bundle':
         specifier: workspace:*
         version: link:../../libs/bundle

@@ -1,9 +1,10 @@
-import { readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Connection } from '@caravan/client';
+import { readNodeRecord, type NodeRecord } from '@caravan/platform';
 import { Option, type Command } from 'commander';
-import { UsageError } from './exit.js';
+import { NegativeAnswer, UsageError } from './exit.js';
 import { note } from './terminal/output.js';
 
 export interface NodeOptions {
@@ -14,7 +15,8 @@ export interface NodeOptions {
 
 const DEFAULT_DATA = 'caravan-data';
 /** A command that follows `caravan up &` may be here before the node is. */
-const START_GRACE_MS = 3000;
+const START_GRACE_MS = 5000;
+const START_MS = 30_000;
 
 /** Adds the options by which a command finds its node. */
 export function withNodeOptions(command: Command): Command {
@@ -32,34 +34,42 @@ export function withNodeOptions(command: Command): Command {
     );
 }
 
-interface RunFile {
-  readonly api: string;
-  readonly credentials?: string;
-}
-
-function readRunFile(data: string): RunFile | undefined {
+function recordIn(data: string): NodeRecord | undefined {
   try {
-    return JSON.parse(readFileSync(join(data, 'run', 'node.json'), 'utf8')) as RunFile;
+    return readNodeRecord(data);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'EACCES') return undefined;
-    throw new UsageError(`${data} belongs to another user; use --api with --credentials`);
+    const advice = 'use --api HOST:PORT with --credentials DIR';
+    throw new UsageError(`cannot read ${data}: ${(error as Error).message}; ${advice}`);
   }
 }
 
-async function awaitRunFile(data: string): Promise<RunFile> {
-  for (const giveUpAt = Date.now() + START_GRACE_MS; Date.now() < giveUpAt; await sleep(100)) {
-    const found = readRunFile(data);
-    if (found) return found;
+function isAlive({ pid, state }: NodeRecord): boolean {
+  try {
+    return state !== 'stopped' && process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'EPERM';
   }
-  throw new UsageError(
-    `no node is running in ${resolve(data)}; start one with \`caravan up\`, ` +
-      'or name another with --data DIR, or with --api HOST:PORT and --credentials DIR',
-  );
+}
+
+/** Waits for a node that is starting. One that cannot finish starting may still say why. */
+async function findApi(data: string, patienceMs: number): Promise<string> {
+  for (const since = performance.now(); ; await sleep(100)) {
+    const record = recordIn(data);
+    const waitedMs = performance.now() - since;
+    if (record && isAlive(record)) {
+      if (record.state === 'running' || waitedMs > Math.min(patienceMs, START_MS)) return record.api;
+    } else if (waitedMs > Math.min(patienceMs, START_GRACE_MS)) {
+      throw new (record ? NegativeAnswer : UsageError)(
+        `no node is running in ${resolve(data)}; start one with \`caravan up\`, ` +
+          'or name another with --data DIR, or with --api HOST:PORT and --credentials DIR',
+      );
+    }
+  }
 }
 
 /** The folder that has the credentials of all the node's holders. */
 export function credentialsFolder({ data = DEFAULT_DATA }: NodeOptions): string {
-  return readRunFile(data)?.credentials ?? join(data, 'credentials');
+  return recordIn(data)?.credentials ?? join(data, 'credentials');
 }
 
 /** The caller closes the connection. */
@@ -68,10 +78,15 @@ export async function connect(options: NodeOptions, patienceMs?: number): Promis
   if (api !== undefined && !/^(\[[\da-f:.]+\]|[\w.-]+):\d{1,5}$/i.test(api)) {
     throw new UsageError(`--api ${api} is not HOST:PORT, like 127.0.0.1:4550`);
   }
-  const first = api ?? (await awaitRunFile(data)).api;
+  if (api !== undefined && options.credentials === undefined && !existsSync(data)) {
+    throw new UsageError(
+      "--api needs --credentials DIR: a folder from `caravan access issue`, or credentials/operator in the node's data folder",
+    );
+  }
+  const first = api ?? (await findApi(data, patienceMs ?? Infinity));
   return new Connection({
     // A node that is started again may choose another port.
-    address: api ?? (() => readRunFile(data)?.api ?? first),
+    address: api ?? (() => recordIn(data)?.api ?? first),
     credentials: options.credentials ?? join(credentialsFolder(options), 'operator'),
     patienceMs,
     onOutage: (error) => note(`caravan: waiting, since ${error.message}`),

@@ -77,8 +77,12 @@ export class Connection {
     this.secure = channelCredentials(
       typeof credentials === 'string' ? readCredentials(credentials) : credentials,
     );
-    this.current = this.dial(this.address());
+    this.current = this.dial(this.wantedAddress());
     setMaxListeners(0, this.closing.signal);
+  }
+
+  get address(): string {
+    return this.current.address;
   }
 
   get closed(): AbortSignal {
@@ -252,7 +256,7 @@ export class Connection {
     return () => signals.forEach((each) => each.removeEventListener('abort', cancel));
   }
 
-  private address(): string {
+  private wantedAddress(): string {
     const { address } = this.options;
     return typeof address === 'string' ? address : address();
   }
@@ -262,7 +266,7 @@ export class Connection {
   }
 
   private followNode(): void {
-    const address = this.address();
+    const address = this.wantedAddress();
     if (address === this.current.address || this.closed.aborted) return;
     this.current.client.close();
     this.current = this.dial(address);

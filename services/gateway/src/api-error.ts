@@ -1,5 +1,5 @@
 import { BundleEncodeError, EidError } from '@caravan/bundle';
-import { BusCallError, InvalidRequestError } from '@caravan/platform';
+import { BusCallError, isBusOutage, InvalidRequestError } from '@caravan/platform';
 import { status } from '@grpc/grpc-js';
 
 /** The name of a gRPC status code. */
@@ -18,8 +18,6 @@ export class ApiError extends Error {
   }
 }
 
-const BUS_OUTAGE = /^(Timeout|Request|NoResponders|\w*Connection|JetStream\w*)Error$/;
-
 /** Says what any failure means to a caller. */
 export function toApiError(cause: unknown): ApiError {
   if (cause instanceof ApiError) return cause;
@@ -28,7 +26,7 @@ export function toApiError(cause: unknown): ApiError {
     return new ApiError('INVALID_ARGUMENT', cause.message, { cause });
   }
   if (cause instanceof BusCallError) return new ApiError('UNAVAILABLE', cause.message, { cause });
-  if (BUS_OUTAGE.test(cause.name)) {
+  if (isBusOutage(cause)) {
     return new ApiError('UNAVAILABLE', `the bus does not answer: ${cause.message}`, { cause });
   }
   // The answer of another gRPC service, which a relay passes on.

@@ -1,4 +1,4 @@
-import { retryUntil, type RunningService, type ServiceContext } from '@caravan/platform';
+import type { RunningService, ServiceContext } from '@caravan/platform';
 import { AccessRegister } from './access/register.js';
 import { applicationArea } from './application/area.js';
 import { AuditLog } from './audit/log.js';
@@ -8,11 +8,7 @@ import { RELAYS } from './relays/index.js';
 
 export async function start(context: ServiceContext): Promise<RunningService> {
   const auditLog = new AuditLog(context);
-  await retryUntil(
-    context.signal,
-    () => Promise.all([context.state(), auditLog.create()]),
-    (error) => context.log.warn({ err: error }, 'waiting for JetStream'),
-  );
+  await Promise.all([context.state(), auditLog.create()]);
   const register = new AccessRegister(context);
   const areas = [
     applicationArea(context),
@@ -25,7 +21,6 @@ export async function start(context: ServiceContext): Promise<RunningService> {
     async stop() {
       await grpc.stop();
       await Promise.all([auditing, ...areas.map(async (area) => area.stop?.())]);
-      await context.audit.flush();
     },
   };
 }

@@ -17,6 +17,8 @@ import { invoke, type Area, type MethodShape } from '../area.js';
 type Call = ServerDuplexStream<unknown, unknown> & { readonly request?: unknown };
 
 const RECHECK_MS = 1000;
+/** They travel in a header. */
+const MAX_DETAILS_LENGTH = 2000;
 
 function identityOf(call: Call): Identity {
   const certificate = call.getAuthContext().sslPeerCertificate;
@@ -27,6 +29,13 @@ function identityOf(call: Call): Identity {
   }
   const fingerprint = certificate.fingerprint256.replaceAll(':', '').toLowerCase();
   return { holder: String(certificate.subject.CN), fingerprint };
+}
+
+function fail(call: Call, reply: sendUnaryData<unknown> | undefined, error: ApiError): void {
+  const details = error.message.slice(0, MAX_DETAILS_LENGTH);
+  const failure: Partial<StatusObject> = { code: status[error.code], details };
+  if (reply) reply(failure);
+  else call.emit('error', failure);
 }
 
 async function writeAll(call: Call, responses: unknown, signal: AbortSignal): Promise<void> {
@@ -55,6 +64,17 @@ export class Calls {
         this.running.delete(done),
       );
       this.running.set(done, { shape, end });
+    }) as UntypedHandleCall;
+  }
+
+  /** Puts a library's own handler behind the same authentication. */
+  guard(handle: UntypedHandleCall): UntypedHandleCall {
+    return ((call: Call, reply?: sendUnaryData<unknown>) => {
+      const admit = async (): Promise<void> => {
+        await this.register.authenticate(identityOf(call));
+        (handle as (call: Call, reply?: sendUnaryData<unknown>) => void)(call, reply);
+      };
+      admit().catch((thrown: unknown) => fail(call, reply, toApiError(thrown)));
     }) as UntypedHandleCall;
   }
 
@@ -94,9 +114,7 @@ export class Calls {
       const error = toApiError(signal.aborted ? signal.reason : thrown);
       recordDenial(this.context, holder, method, error);
       if (error.code === 'INTERNAL') this.context.log.error({ err: thrown }, `${method} failed`);
-      const failure: Partial<StatusObject> = { code: status[error.code], details: error.message };
-      if (reply) reply(failure);
-      else call.emit('error', failure);
+      fail(call, reply, error);
     } finally {
       clearInterval(watch);
     }

@@ -6,6 +6,7 @@ import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js
 import type { AccessRegister } from '../access/register.js';
 import type { Area } from '../area.js';
 import { Calls } from './calls.js';
+import { addIntrospection } from './introspection.js';
 
 const DEFAULT_ADDRESS = '127.0.0.1:4550';
 const DRAIN_MS = 8000;
@@ -38,15 +39,22 @@ export async function serveGrpc(
     );
     server.addService(area.definition as ServiceDefinition, Object.fromEntries(handlers));
   }
+  const addService: Server['addService'] = (definition, handlers) => {
+    const guarded = Object.entries(handlers).map(([name, own]) => [name, calls.guard(own)] as const);
+    server.addService(definition, Object.fromEntries(guarded));
+  };
+  addIntrospection({ addService }, context, areas);
 
   const address = config.api.listen ?? DEFAULT_ADDRESS;
   const credentials = mutualTls(join(config.credentials, 'gateway'));
   try {
     await promisify(server.bindAsync.bind(server))(address, credentials);
   } catch (cause) {
-    throw new Error(`api.listen: cannot listen on ${address}: ${(cause as Error).message}`, { cause });
+    const { message } = cause as Error;
+    const error = new Error(`api.listen: cannot listen on ${address}: ${message}`, { cause });
+    throw Object.assign(error, { code: /\bE[A-Z]{4,}\b/.exec(message)?.[0] });
   }
-  log.info({ address }, 'the API is listening');
+  log.debug({ address }, 'the API is listening');
 
   return {
     async stop() {

@@ -6,7 +6,7 @@ import {
   type GetStatusResponse,
   type Tally,
 } from '@caravan/contracts';
-import { SERVICE_NAMES, type ServiceContext } from '@caravan/platform';
+import { natsCanFlush, SERVICE_NAMES, type ServiceContext } from '@caravan/platform';
 
 /** Nobody knows how many replicas there are, so only time ends the roll call. */
 const ROLL_CALL_MS = 250;
@@ -37,10 +37,8 @@ function sumTallies(replicas: readonly DescribeResponse[]): Tally[] {
   return [...sums].sort(([a], [b]) => a.localeCompare(b)).map(([, tally]) => tally);
 }
 
-/** NATS can flush each write to disk from 2.10 on. */
 export function busAlarms(version: string, sinceMs: number): Alarm[] {
-  const [major = 0, minor = 0] = version.split('.').map(Number);
-  if (version === '' || major > 2 || minor >= 10) return [];
+  if (version === '' || natsCanFlush(version)) return [];
   const message =
     `NATS ${version} cannot flush each write, so a power loss can lose recent bundles; ` +
     'use nats-server 2.10 or later';
