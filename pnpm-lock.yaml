@@ -209,6 +209,21 @@ importers:
         specifier: ^4.6.7
         version: 4.6.7
 
+  libs/inspect:
+    dependencies:
+      '@caravan/bpsec':
+        specifier: workspace:*
+        version: link:../bpsec
+      '@caravan/bsp':
+        specifier: workspace:*
+        version: link:../bsp
+      '@caravan/bundle':
+        specifier: workspace:*
+        version: link:../bundle
+      '@caravan/protection':
+        specifier: workspace:*
+        version: link:../protection
+
   libs/ltp:
     dependencies:
       '@caravan/bundle':
