@@ -68,7 +68,9 @@ function looksLikeText(bytes: Buffer): boolean {
 
 function bundleBytes(content: Buffer, name: string): Uint8Array {
   if (content.length > limitFor(content)) {
-    throw new UsageError(`${name}: a file may hold 2 GiB of a bundle, or 64 MiB of hexadecimal text`);
+    throw new UsageError(
+      `${name}: a file may hold 2 GiB of a bundle, or 64 MiB of hexadecimal text`,
+    );
   }
   if (detectFormat(content)) return content;
   const start = content.toString('hex', 0, 4);
@@ -80,7 +82,9 @@ function bundleBytes(content: Buffer, name: string): Uint8Array {
   } catch (cause) {
     if (!(cause instanceof DocumentError)) throw cause;
     const why = `version at byte 0: no bundle starts with ${start.slice(0, 2)}`;
-    throw new UsageError(`${cause.message} (read as hexadecimal text; as bytes, ${why})`, { cause });
+    throw new UsageError(`${cause.message} (read as hexadecimal text; as bytes, ${why})`, {
+      cause,
+    });
   }
 }
 
@@ -96,7 +100,8 @@ export async function readBundleFile(path: string): Promise<BundleFile> {
   } catch (cause) {
     if (!(cause instanceof BundleFormatError)) throw cause;
     const format = detectFormat(bytes);
-    const verdict = bytes.length === 0 ? 'empty' : `not a ${format ? `valid ${format} ` : ''}bundle`;
+    const verdict =
+      bytes.length === 0 ? 'empty' : `not a ${format ? `valid ${format} ` : ''}bundle`;
     throw new UsageError(`${name}: ${verdict}: ${cause.message}`, { cause });
   }
 }

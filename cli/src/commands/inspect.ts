@@ -55,9 +55,16 @@ async function inspect(files: readonly string[], { json, dialect }: Options): Pr
 
 export function define(command: Command): void {
   command
-    .argument('[file...]', 'one bundle each, as bytes or hexadecimal text; - or none reads standard input')
+    .argument(
+      '[file...]',
+      'one bundle each, as bytes or hexadecimal text; - or none reads standard input',
+    )
     .option('--json', 'print one object a line, in the order of the files')
-    .option('--dialect <name>', `how to read a bp6 custody signal: ${DIALECT_NAMES.join(', ')}`, oneOf(DIALECT_NAMES))
+    .option(
+      '--dialect <name>',
+      `how to read a bp6 custody signal: ${DIALECT_NAMES.join(', ')}`,
+      oneOf(DIALECT_NAMES),
+    )
     .action(inspect);
   withExamples(
     command,

@@ -1,8 +1,42 @@
 import { describeBpsec } from '@caravan/bpsec';
 import { describeBsp } from '@caravan/bsp';
-import { type AdminRecord, type Block, blockKind, type Bundle, BundleFormatError, bundleId, checkBundle, createdAtMs, type Data, decodeAdminRecord, decodeExtension, type DialectName, encodedLength, encodeParts, type ExtensionKind, type FormatName, FORMATS, handlingOf, isEncrypted, isExtensionKind, isExternal, lifetimeMs, PAYLOAD_TYPE, payloadOf, subjectId, type Uint } from '@caravan/bundle';
+import {
+  type AdminRecord,
+  type Block,
+  blockKind,
+  type Bundle,
+  BundleFormatError,
+  bundleId,
+  checkBundle,
+  createdAtMs,
+  type Data,
+  decodeAdminRecord,
+  decodeExtension,
+  type DialectName,
+  encodedLength,
+  encodeParts,
+  type ExtensionKind,
+  type FormatName,
+  FORMATS,
+  handlingOf,
+  isEncrypted,
+  isExtensionKind,
+  isExternal,
+  lifetimeMs,
+  PAYLOAD_TYPE,
+  payloadOf,
+  subjectId,
+  type Uint,
+} from '@caravan/bundle';
 import type { SecurityDescription } from '@caravan/protection';
-import { type BlockDescription, type BundleDescription, integer, isoTime, type RecordDescription, type Warning } from './description.js';
+import {
+  type BlockDescription,
+  type BundleDescription,
+  integer,
+  isoTime,
+  type RecordDescription,
+  type Warning,
+} from './description.js';
 import { blockFlagNames, blockName, primaryFlagNames } from './names.js';
 import { remarksOn } from './remarks.js';
 
@@ -23,10 +57,17 @@ function previewOf(data: Data): BlockDescription['preview'] {
   const text = new TextDecoder().decode(start, { stream: data.length > start.length });
   return /^(?:[^\p{Cc}\ufffd]|\s)+$/u.test(text)
     ? { text, complete: data.length <= PREVIEW_TEXT_BYTES }
-    : { hex: start.toString('hex', 0, PREVIEW_HEX_BYTES), complete: data.length <= PREVIEW_HEX_BYTES };
+    : {
+        hex: start.toString('hex', 0, PREVIEW_HEX_BYTES),
+        complete: data.length <= PREVIEW_HEX_BYTES,
+      };
 }
 
-function contentOf(format: FormatName, kind: ExtensionKind, block: Block): BlockDescription['content'] {
+function contentOf(
+  format: FormatName,
+  kind: ExtensionKind,
+  block: Block,
+): BlockDescription['content'] {
   const value = decodeExtension(format, kind, block);
   if (typeof value === 'string') return { node: value };
   if (typeof value !== 'object') {
@@ -45,7 +86,10 @@ function recordOf(format: FormatName, record: AdminRecord): RecordDescription {
   if (record.kind === 'custody-signal') {
     return { ...common, accepted: record.accepted, at: isoTime(record.atMs) };
   }
-  return { ...common, events: record.events.map(({ kind, atMs }) => ({ kind, at: isoTime(atMs) })) };
+  return {
+    ...common,
+    events: record.events.map(({ kind, atMs }) => ({ kind, at: isoTime(atMs) })),
+  };
 }
 
 /** Goes through a bundle once, and gathers the warnings of all its parts. */

@@ -1,4 +1,13 @@
-import type { BlockKind, CrcType, CustodyFill, FormatName, FragmentPosition, Reason, ReportKind, Uint } from '@caravan/bundle';
+import type {
+  BlockKind,
+  CrcType,
+  CustodyFill,
+  FormatName,
+  FragmentPosition,
+  Reason,
+  ReportKind,
+  Uint,
+} from '@caravan/bundle';
 import type { SecurityDescription } from '@caravan/protection';
 
 /** An integer that JSON keeps exact: a string of digits above 2^53-1. */
@@ -38,7 +47,8 @@ export interface BlockDescription {
   readonly content?: Readonly<Record<string, Integer>> | undefined;
   readonly security?: Omit<SecurityDescription, 'index' | 'warnings'> | undefined;
   /** The first bytes of data that is not decoded: as text if it is text, and otherwise in hex. */
-  readonly preview?: { readonly text?: string; readonly hex?: string; readonly complete: boolean } | undefined;
+  readonly preview?:
+    { readonly text?: string; readonly hex?: string; readonly complete: boolean } | undefined;
 }
 
 export interface RecordDescription {

@@ -1,4 +1,13 @@
-import { type Block, BLOCK_FLAG, type BlockKind, type Bundle, type FormatName, FORMATS, hasFlag, type Uint } from '@caravan/bundle';
+import {
+  type Block,
+  BLOCK_FLAG,
+  type BlockKind,
+  type Bundle,
+  type FormatName,
+  FORMATS,
+  hasFlag,
+  type Uint,
+} from '@caravan/bundle';
 
 const BLOCK_NAMES: Readonly<Record<BlockKind, string>> = {
   payload: 'payload',
@@ -44,7 +53,10 @@ function flagNames(flags: Uint, bits: readonly [string, number][], fields = 0): 
 
 export function primaryFlagNames({ format, primary }: Bundle): string[] {
   const { primaryFlags, reportFlags, priority } = FORMATS[format];
-  const reports = Object.entries(reportFlags).map(([kind, bit]): [string, number] => [`report-${kind}`, bit]);
+  const reports = Object.entries(reportFlags).map(([kind, bit]): [string, number] => [
+    `report-${kind}`,
+    bit,
+  ]);
   const priorityBits = priority ? ((1 << priority.bits) - 1) << priority.shift : 0;
   const fields = priorityBits | (format === 'bp7-draft00' ? DRAFT00_CRC_BITS : 0);
   return flagNames(primary.flags, [...Object.entries(primaryFlags), ...reports], fields);

@@ -1,4 +1,14 @@
-import { blockKind, type Bundle, CborReader, encodeParts, hasBlockFlag, hopCountOf, isNullEid, payloadBlock, unlessMalformed } from '@caravan/bundle';
+import {
+  blockKind,
+  type Bundle,
+  CborReader,
+  encodeParts,
+  hasBlockFlag,
+  hopCountOf,
+  isNullEid,
+  payloadBlock,
+  unlessMalformed,
+} from '@caravan/bundle';
 import type { Warning } from './description.js';
 
 type Remark = (bundle: Bundle) => string | false;

@@ -1,6 +1,11 @@
 import { PRIORITY } from '@caravan/bundle';
 import type { DescribedItem } from '@caravan/protection';
-import type { BlockDescription, BundleDescription, Integer, RecordDescription } from './description.js';
+import type {
+  BlockDescription,
+  BundleDescription,
+  Integer,
+  RecordDescription,
+} from './description.js';
 
 /** A heading or a field. Label and value may hold a peer's text, which whoever shows it escapes. */
 export interface TreeNode {
@@ -58,7 +63,9 @@ function primaryNode(bundle: BundleDescription): TreeNode {
     lifetime: exactDuration(bundle.lifetimeMs) + (expiresAt ? `, until ${expiresAt}` : ''),
     flags: flagsText(bundle),
     priority: priorityName ?? priority,
-    fragment: fragment && `${bytes(bundle.payloadLength)} from offset ${fragment.offset} of ${fragment.totalLength}`,
+    fragment:
+      fragment &&
+      `${bytes(bundle.payloadLength)} from offset ${fragment.offset} of ${fragment.totalLength}`,
     inventory: bundle.inventory?.join(', ') || undefined,
     CRC: CRC_NAMES[bundle.crc],
   });
