@@ -100,6 +100,9 @@ importers:
       '@caravan/gateway':
         specifier: workspace:*
         version: link:../services/gateway
+      '@caravan/inspect':
+        specifier: workspace:*
+        version: link:../libs/inspect
       '@caravan/keys':
         specifier: workspace:*
         version: link:../services/keys
@@ -492,6 +495,9 @@ importers:
       '@caravan/gateway':
         specifier: workspace:*
         version: link:../services/gateway
+      '@caravan/inspect':
+        specifier: workspace:*
+        version: link:../libs/inspect
       '@caravan/keys':
         specifier: workspace:*
         version: link:../services/keys
