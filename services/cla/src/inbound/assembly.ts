@@ -1,0 +1,119 @@
+import { locatePayload, type BundleBytes } from '@caravan/bundle';
+import { INLINE_PAYLOAD_BYTES } from '@caravan/platform';
+import type { Cla } from '../cla.js';
+import { Spool } from './spool.js';
+
+/** The most that a bundle may have besides a large payload. */
+export const MAX_BLOCK_BYTES = 2 * 1024 * 1024;
+/** What is kept of a large bundle that does not parse, for the record of its refusal. */
+const EVIDENCE_BYTES = 16 * 1024;
+/** Tiny segments are joined now and then, since each piece costs more than its bytes. */
+const MAX_PIECES = 1024;
+const NOTHING = new Uint8Array(0);
+
+interface Cut {
+  readonly head: Uint8Array;
+  readonly payloadBytes: number;
+  readonly spool: Spool;
+}
+
+/** Gathers one arriving bundle. A large payload goes to blobs as it comes. */
+export class Assembly {
+  sizeBytes = 0;
+  /** The whole bundle so far, or what follows the payload once that has been cut out. */
+  private pieces: Uint8Array[] = [];
+  private heldBytes = 0;
+  private nextLookAtBytes = INLINE_PAYLOAD_BYTES;
+  private cut: Cut | undefined;
+  private evidence: Uint8Array | undefined;
+
+  constructor(
+    private readonly cla: Cla,
+    private readonly progressed: () => void,
+  ) {}
+
+  get queuedBytes(): number {
+    return this.cut?.spool.queuedBytes ?? 0;
+  }
+
+  /** False if the bundle is over the limit. */
+  push(bytes: Uint8Array): boolean {
+    this.sizeBytes += bytes.length;
+    if (this.evidence) return true;
+    this.place(bytes);
+    if (this.cut === undefined && this.heldBytes > this.nextLookAtBytes) {
+      this.nextLookAtBytes = Math.min(MAX_BLOCK_BYTES, this.heldBytes * 2);
+      this.cutPayloadAbove(INLINE_PAYLOAD_BYTES);
+    }
+    return this.heldBytes + (this.cut?.head.length ?? 0) <= MAX_BLOCK_BYTES;
+  }
+
+  /** What does not parse is passed on all the same, so that its refusal is recorded. */
+  finish(): BundleBytes | Promise<BundleBytes> {
+    const { cut } = this;
+    if (cut === undefined) return { head: this.evidence ?? this.join(), tail: NOTHING };
+    if (cut.spool.lengthBytes < cut.payloadBytes) {
+      this.discard();
+      return { head: cut.head, tail: NOTHING };
+    }
+    const tail = this.join();
+    const stored = cut.spool.flush();
+    stored.catch(() => this.discard());
+    return stored.then((payload) => ({ head: cut.head, payload, tail }));
+  }
+
+  /**
+   * Puts the payload so far on disk, and resolves with a bundle that breaks off inside it.
+   * Undefined if there is too little for a fragment.
+   */
+  async prefix(): Promise<BundleBytes | undefined> {
+    if (this.cut === undefined && this.evidence === undefined) this.cutPayloadAbove(1);
+    if (this.cut === undefined || this.cut.spool.lengthBytes === 0) return undefined;
+    const { head, spool, payloadBytes } = this.cut;
+    const stored = await spool.flush();
+    // The blocks after the payload travel with the last byte, which the sender therefore keeps.
+    const excess = stored.length === payloadBytes ? 1 : 0;
+    const ranges = stored.ranges
+      .map((range, at, all) =>
+        at === all.length - 1 ? { ...range, length: range.length - excess } : range,
+      )
+      .filter(({ length }) => length > 0);
+    return { head, payload: { ranges, length: stored.length - excess }, tail: NOTHING };
+  }
+
+  discard(): void {
+    this.cut?.spool.discard();
+  }
+
+  private place(bytes: Uint8Array): void {
+    const { cut } = this;
+    const forPayload = cut ? Math.min(bytes.length, cut.payloadBytes - cut.spool.lengthBytes) : 0;
+    if (forPayload > 0) cut?.spool.write(bytes.subarray(0, forPayload));
+    if (forPayload === bytes.length) return;
+    this.pieces.push(forPayload === 0 ? bytes : bytes.subarray(forPayload));
+    this.heldBytes += bytes.length - forPayload;
+    if (this.pieces.length > MAX_PIECES) this.join();
+  }
+
+  private join(): Uint8Array {
+    if (this.pieces.length > 1) this.pieces = [Buffer.concat(this.pieces)];
+    return this.pieces[0] ?? NOTHING;
+  }
+
+  private cutPayloadAbove(thresholdBytes: number): void {
+    const start = this.join();
+    let payload: ReturnType<typeof locatePayload>;
+    try {
+      payload = start.length > 0 ? locatePayload(start) : undefined;
+    } catch {
+      this.evidence = start.slice(0, EVIDENCE_BYTES);
+      return;
+    }
+    if (payload === undefined || payload.length <= thresholdBytes) return;
+    const head = Uint8Array.from(start.subarray(0, payload.offset));
+    this.cut = { head, payloadBytes: payload.length, spool: new Spool(this.cla, this.progressed) };
+    this.pieces = [];
+    this.heldBytes = 0;
+    this.place(start.subarray(payload.offset));
+  }
+}

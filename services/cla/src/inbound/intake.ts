@@ -1,0 +1,181 @@
+import type { BundleBytes } from '@caravan/bundle';
+import { OriginKind, Verdict, type LinkState, type Origin, type Outcome } from '@caravan/contracts';
+import { BATCH_BYTES, pause, type LinkUrl } from '@caravan/platform';
+import type { Answer } from '@caravan/tcpcl';
+import type { Cla } from '../cla.js';
+import { blobsOf, formatsOf, sizeOf } from '../link.js';
+import { Admission } from './admission.js';
+
+const BATCH_BUNDLES = 1024;
+/** A link is not read while this much waits for its verdict. */
+const WINDOW = { heldBytes: 2 * 1024 * 1024, bundles: 4096, large: 8 };
+/** Past this for all links together, each gets only one batch at a time. */
+const ALL_LINKS_BYTES = 64 * 1024 * 1024;
+/** How long bundles are still offered after their sender, who has kept them, has gone. */
+const ORPHAN_PATIENCE_MS = 30_000;
+const MAX_PAUSE_MS = 1000;
+const HOLDING = 'the sender is held back: ';
+
+export interface Answerable {
+  answer(answer: Answer): void;
+}
+
+interface Entry {
+  /** Undefined while its payload is still being written. */
+  bundle: BundleBytes | undefined;
+  heldBytes: number;
+  readonly large: boolean;
+  readonly reply: Answerable;
+  answered: boolean;
+}
+
+export function originOf(url: LinkUrl, neighbour: string, proven: boolean): Origin {
+  const formats = [...formatsOf(url)];
+  const kind = OriginKind.LINK;
+  return { kind, neighbour, proven, link: url.scheme, formats, hopAuthenticated: false };
+}
+
+export interface IntakeOptions {
+  readonly origin: Origin;
+  /** Where the bundles are counted. */
+  readonly state?: LinkState;
+  /** The bundles break off inside their payloads. */
+  readonly truncated?: boolean;
+  /** Called when `congested` may have changed. */
+  readonly progressed?: () => void;
+}
+
+/** The bundles of one link that wait for their verdict. One batch is in flight, to keep order. */
+export class Intake {
+  private entries: Entry[] = [];
+  private heldBytes = 0;
+  private large = 0;
+  private running = false;
+  private giveUpAtMs = Infinity;
+  private readonly admission: Admission;
+
+  constructor(
+    private readonly cla: Cla,
+    private readonly options: IntakeOptions,
+  ) {
+    this.admission = new Admission(cla, options.origin, options.truncated ?? false);
+  }
+
+  get congested(): boolean {
+    if (this.entries.length >= WINDOW.bundles || this.large >= WINDOW.large) return true;
+    return this.heldBytes > (this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 0 : WINDOW.heldBytes);
+  }
+
+  /** The answer is `accepted` once the bundle is stored, or dropped with a recorded reason. */
+  offer(bundle: BundleBytes | Promise<BundleBytes>, reply: Answerable): void {
+    const large = bundle instanceof Promise;
+    const entry: Entry = { bundle: undefined, heldBytes: 0, large, reply, answered: false };
+    this.entries.push(entry);
+    if (!large) return this.ready(entry, bundle);
+    this.large++;
+    const written = bundle.then(
+      (whole) => this.ready(entry, whole),
+      (error: unknown) => {
+        this.cla.context.log.warn({ err: error }, 'a bundle has to be sent again');
+        this.finish(entry, 'retransmit');
+        this.run();
+      },
+    );
+    this.cla.track(written);
+  }
+
+  /** The sender can no longer be answered, and will send again what it has not had acknowledged. */
+  orphan(): void {
+    this.giveUpAtMs = Math.min(this.giveUpAtMs, Date.now() + ORPHAN_PATIENCE_MS);
+  }
+
+  private ready(entry: Entry, bundle: BundleBytes): void {
+    entry.bundle = bundle;
+    entry.heldBytes = bundle.head.length + bundle.tail.length;
+    this.heldBytes += entry.heldBytes;
+    this.cla.heldInboundBytes += entry.heldBytes;
+    this.run();
+  }
+
+  private run(): void {
+    if (this.running) return;
+    this.running = true;
+    this.cla.track(this.admitAll());
+  }
+
+  private async admitAll(): Promise<void> {
+    // The rest of what has just been read joins the first batch.
+    await new Promise((resolve) => setImmediate(resolve));
+    for (let rounds = 0, from = 0; ;) {
+      this.entries = this.entries.filter((entry) => !entry.answered);
+      this.options.progressed?.();
+      const batch = this.batchFrom(from);
+      if (batch.length === 0 && from === 0) break;
+      const verdicts = batch.length > 0 ? await this.admit(batch) : [];
+      const kept = batch.filter((entry) => !entry.answered).length;
+      if (kept < batch.length) rounds = 0;
+      // Bundles behind those that found no room get their turn, since some may be urgent.
+      const retry = batch.length === 0 || verdicts.includes(Verdict.RETRY);
+      from = retry ? 0 : from + kept;
+      if (retry) await pause(Math.min(MAX_PAUSE_MS, 25 * 2 ** rounds++), this.cla.deadline);
+    }
+    this.running = false;
+  }
+
+  private batchFrom(from: number): Entry[] {
+    const limit = this.admission.suspicious ? 1 : BATCH_BUNDLES;
+    let end = from;
+    for (let bytes = 0; bytes < BATCH_BYTES && end - from < limit; end++) {
+      const entry = this.entries[end];
+      if (entry?.bundle === undefined) break;
+      bytes += entry.heldBytes;
+    }
+    return this.entries.slice(from, end);
+  }
+
+  private async admit(batch: readonly Entry[]): Promise<Verdict[]> {
+    const bundles = batch.map((entry) => entry.bundle as BundleBytes);
+    const outcomes = this.cla.deadline.aborted ? [] : await this.admission.admit(bundles);
+    if (outcomes === 'poison') {
+      for (const entry of batch) this.finish(entry, 'not-acceptable');
+      return [];
+    }
+    const orphaned = this.giveUpAtMs < Infinity;
+    const givingUp = this.cla.deadline.aborted || Date.now() >= this.giveUpAtMs;
+    const verdicts = batch.map((entry, at) => {
+      const verdict = outcomes[at]?.verdict || Verdict.RETRY;
+      if (verdict === Verdict.STORED || verdict === Verdict.REFUSED) this.finish(entry, 'accepted');
+      else if (verdict === Verdict.RESEND || givingUp) this.finish(entry, 'retransmit');
+      else if (verdict === Verdict.FULL && orphaned) this.finish(entry, 'no-resources');
+      return verdict;
+    });
+    this.count(bundles, outcomes);
+    return verdicts;
+  }
+
+  private finish(entry: Entry, answer: Answer): void {
+    entry.answered = true;
+    this.heldBytes -= entry.heldBytes;
+    this.cla.heldInboundBytes -= entry.heldBytes;
+    if (entry.large) this.large--;
+    if (entry.bundle?.payload) this.cla.renewals.release(blobsOf(entry.bundle));
+    entry.reply.answer(answer);
+  }
+
+  private count(bundles: readonly BundleBytes[], outcomes: readonly Outcome[]): void {
+    const { state, origin } = this.options;
+    let [count, bytes, holdUp] = [0, 0, ''];
+    outcomes.forEach(({ verdict, reason }, at) => {
+      if (verdict === Verdict.STORED || verdict === Verdict.REFUSED) {
+        count++;
+        bytes += sizeOf(bundles[at] as BundleBytes);
+      } else holdUp = `${HOLDING}${reason}`;
+    });
+    this.cla.context.tallies.add('link.bundles.received', { link: origin.link }, count);
+    this.cla.context.tallies.add('link.bytes.received', { link: origin.link }, bytes);
+    if (state === undefined) return;
+    state.bundlesReceived += count;
+    state.bytesReceived += bytes;
+    if (holdUp !== '' || state.detail.startsWith(HOLDING)) state.detail = holdUp;
+  }
+}

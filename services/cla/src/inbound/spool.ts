@@ -1,0 +1,62 @@
+import type { BlobRange, ExternalData } from '@caravan/bundle';
+import type { BlobWriter } from '@caravan/platform';
+import type { Cla } from '../cla.js';
+
+/** Takes a payload as fast as it is parsed, and writes it to blobs in order behind that. */
+export class Spool {
+  /** Bytes taken and not yet handed to the store. The caller stops reading when there are many. */
+  queuedBytes = 0;
+  lengthBytes = 0;
+  readonly blobs: string[] = [];
+  private writer: BlobWriter | undefined;
+  private readonly ranges: BlobRange[] = [];
+  private chain: Promise<void> = Promise.resolve();
+  private failure: Error | undefined;
+
+  constructor(
+    private readonly cla: Cla,
+    private readonly progressed: () => void,
+  ) {}
+
+  write(bytes: Uint8Array): void {
+    const writer = (this.writer ??= this.newWriter());
+    this.lengthBytes += bytes.length;
+    this.queuedBytes += bytes.length;
+    this.enqueue(() => writer.write(bytes), bytes.length);
+  }
+
+  /** Resolves with all that was written before the call, once that is on disk. */
+  async flush(): Promise<ExternalData> {
+    const { writer, lengthBytes: length } = this;
+    this.writer = undefined;
+    const count = this.blobs.length;
+    if (writer) this.enqueue(async () => void this.ranges.push(...(await writer.finish()).ranges), 0);
+    await this.chain;
+    if (this.failure) throw this.failure;
+    return { ranges: this.ranges.slice(0, count), length };
+  }
+
+  discard(): void {
+    const remove = (): void => this.cla.renewals.discard(this.blobs);
+    this.flush().then(remove, remove);
+  }
+
+  private newWriter(): BlobWriter {
+    const writer = this.cla.context.blobs.writer();
+    this.blobs.push(writer.blob);
+    this.cla.renewals.hold([writer.blob]);
+    return writer;
+  }
+
+  private enqueue(step: () => Promise<void>, lengthBytes: number): void {
+    this.chain = this.chain.then(async () => {
+      try {
+        if (!this.failure) await step();
+      } catch (cause) {
+        this.failure = new Error('the payload could not be stored', { cause });
+      }
+      this.queuedBytes -= lengthBytes;
+      this.progressed();
+    });
+  }
+}

@@ -1,0 +1,69 @@
+import { formatOfFirstByte, type BundleBytes } from '@caravan/bundle';
+import { Verdict, type Outcome, type Sealed } from '@caravan/contracts';
+import type { Cla } from '../cla.js';
+import { securityTimeoutMs } from '../inbound/admission.js';
+import { formatsOf, messageOf, sizeOf, type Link } from '../link.js';
+
+/** How long security's word holds that it would add nothing. */
+const UNTOUCHED_MS = 1000;
+
+const failed = (failure: Outcome): Sealed => ({ parts: [], failure, resumable: false });
+
+/** The link's limit as custody and security take it, where 0 is none. */
+export function limitOf(link: Link): number {
+  return link.maxBundleBytes < Number.MAX_SAFE_INTEGER ? link.maxBundleBytes : 0;
+}
+
+/** Has security fragment bundles for one link and add the hop's protection. */
+export class Sealer {
+  private untouched: readonly string[] = [];
+  private untouchedUntilMs = 0;
+  private readonly formats: readonly string[];
+
+  constructor(
+    private readonly cla: Cla,
+    private readonly link: Link,
+  ) {
+    this.formats = formatsOf(link.url);
+  }
+
+  /** One result for each bundle. It never rejects. */
+  async seal(bundles: readonly BundleBytes[]): Promise<Sealed[]> {
+    // Only security knows whether a transfer may resume.
+    const mayPass = performance.now() < this.untouchedUntilMs && !this.link.reactive;
+    const asked: BundleBytes[] = [];
+    const known = bundles.map((bundle): Sealed | undefined => {
+      const format = formatOfFirstByte(bundle.head[0] ?? 0) ?? '';
+      if (!this.formats.includes(format)) {
+        const detail = `add ${format} to the formats option of ${this.link.url.text}`;
+        return failed({ verdict: Verdict.REFUSED, reason: 'format-not-enabled', detail });
+      }
+      if (mayPass && this.untouched.includes(format) && sizeOf(bundle) <= this.link.maxBundleBytes) {
+        return { parts: [bundle], failure: undefined, resumable: false };
+      }
+      asked.push(bundle);
+      return undefined;
+    });
+    const answers = asked.length > 0 ? await this.ask(asked) : [];
+    let next = 0;
+    return known.map((sealed) => sealed ?? (answers[next++] as Sealed));
+  }
+
+  private async ask(bundles: BundleBytes[]): Promise<Sealed[]> {
+    const { neighbour: nextHop, proven } = this.link;
+    const askedAtMs = performance.now();
+    try {
+      const { sealed, untouchedFormats } = await this.cla.security.seal(
+        { nextHop, proven, maxBundleBytes: limitOf(this.link), bundles },
+        securityTimeoutMs(bundles),
+      );
+      if (sealed.length !== bundles.length) throw new RangeError('Seal left bundles unanswered');
+      this.untouched = untouchedFormats;
+      this.untouchedUntilMs = askedAtMs + UNTOUCHED_MS;
+      return sealed;
+    } catch (error) {
+      const failure = { verdict: Verdict.RETRY, reason: 'security-away', detail: messageOf(error) };
+      return bundles.map(() => failed(failure));
+    }
+  }
+}
