@@ -313,6 +313,12 @@ importers:
       '@caravan/tcpcl':
         specifier: workspace:*
         version: link:../../libs/tcpcl
+      '@peculiar/asn1-schema':
+        specifier: ^3.1.0
+        version: 3.1.0(asn1js@4.1.0)
+      '@peculiar/asn1-x509':
+        specifier: ^3.1.0
+        version: 3.1.0(@peculiar/asn1-schema@3.1.0(asn1js@4.1.0))(asn1js@4.1.0)
 
   services/custody:
     dependencies:

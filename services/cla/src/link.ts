@@ -66,10 +66,6 @@ export function formatsOf(url: LinkUrl): readonly FormatName[] {
   return url.options.formats ?? DEFAULT_FORMATS;
 }
 
-export function sizeOf({ head, payload, tail }: BundleBytes): number {
-  return head.length + (payload?.length ?? 0) + tail.length;
-}
-
 export function blobsOf(bytes: BundleBytes): string[] {
   return bytes.payload?.ranges.map(({ blob }) => blob) ?? [];
 }

@@ -1,7 +1,6 @@
-import type { BundleBytes } from '@caravan/bundle';
+import { bytesLength, type BundleBytes } from '@caravan/bundle';
 import type { Origin, Outcome } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
-import { sizeOf } from '../link.js';
 
 const BASE_TIMEOUT_MS = 10_000;
 const SLOWEST_CIPHER_BYTES_PER_MS = 4000;
@@ -13,7 +12,7 @@ const PROBATION_CALLS = 1024;
 
 /** How long security may take over these bundles, whose payloads it may have to stream. */
 export function securityTimeoutMs(bundles: readonly BundleBytes[]): number {
-  const bytes = bundles.reduce((sum, bundle) => sum + sizeOf(bundle), 0);
+  const bytes = bundles.reduce((sum, bundle) => sum + bytesLength(bundle), 0);
   return BASE_TIMEOUT_MS + Math.ceil(bytes / SLOWEST_CIPHER_BYTES_PER_MS);
 }
 

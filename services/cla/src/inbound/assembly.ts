@@ -1,4 +1,4 @@
-import { locatePayload, type BundleBytes } from '@caravan/bundle';
+import { locatePayload, NO_BYTES, unlessMalformed, type BundleBytes } from '@caravan/bundle';
 import { INLINE_PAYLOAD_BYTES } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 import { Spool } from './spool.js';
@@ -9,7 +9,6 @@ export const MAX_BLOCK_BYTES = 2 * 1024 * 1024;
 const EVIDENCE_BYTES = 16 * 1024;
 /** Tiny segments are joined now and then, since each piece costs more than its bytes. */
 const MAX_PIECES = 1024;
-const NOTHING = new Uint8Array(0);
 
 interface Cut {
   readonly head: Uint8Array;
@@ -51,10 +50,10 @@ export class Assembly {
   /** What does not parse is passed on all the same, so that its refusal is recorded. */
   finish(): BundleBytes | Promise<BundleBytes> {
     const { cut } = this;
-    if (cut === undefined) return { head: this.evidence ?? this.join(), tail: NOTHING };
+    if (cut === undefined) return { head: this.evidence ?? this.join(), tail: NO_BYTES };
     if (cut.spool.lengthBytes < cut.payloadBytes) {
       this.discard();
-      return { head: cut.head, tail: NOTHING };
+      return { head: cut.head, tail: NO_BYTES };
     }
     const tail = this.join();
     const stored = cut.spool.flush();
@@ -78,7 +77,7 @@ export class Assembly {
         at === all.length - 1 ? { ...range, length: range.length - excess } : range,
       )
       .filter(({ length }) => length > 0);
-    return { head, payload: { ranges, length: stored.length - excess }, tail: NOTHING };
+    return { head, payload: { ranges, length: stored.length - excess }, tail: NO_BYTES };
   }
 
   discard(): void {
@@ -97,19 +96,14 @@ export class Assembly {
 
   private join(): Uint8Array {
     if (this.pieces.length > 1) this.pieces = [Buffer.concat(this.pieces)];
-    return this.pieces[0] ?? NOTHING;
+    return this.pieces[0] ?? NO_BYTES;
   }
 
   private cutPayloadAbove(thresholdBytes: number): void {
     const start = this.join();
-    let payload: ReturnType<typeof locatePayload>;
-    try {
-      payload = start.length > 0 ? locatePayload(start) : undefined;
-    } catch {
-      this.evidence = start.slice(0, EVIDENCE_BYTES);
-      return;
-    }
-    if (payload === undefined || payload.length <= thresholdBytes) return;
+    const payload = start.length > 0 ? unlessMalformed(() => locatePayload(start)) : 'incomplete';
+    if (payload === undefined) this.evidence = Uint8Array.from(start.subarray(0, EVIDENCE_BYTES));
+    if (typeof payload !== 'object' || payload.length <= thresholdBytes) return;
     const head = Uint8Array.from(start.subarray(0, payload.offset));
     this.cut = { head, payloadBytes: payload.length, spool: new Spool(this.cla, this.progressed) };
     this.pieces = [];

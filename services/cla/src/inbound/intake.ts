@@ -1,9 +1,9 @@
-import type { BundleBytes } from '@caravan/bundle';
+import { bytesLength, type BundleBytes } from '@caravan/bundle';
 import { OriginKind, Verdict, type LinkState, type Origin, type Outcome } from '@caravan/contracts';
 import { BATCH_BYTES, pause, type LinkUrl } from '@caravan/platform';
 import type { Answer } from '@caravan/tcpcl';
 import type { Cla } from '../cla.js';
-import { blobsOf, formatsOf, sizeOf } from '../link.js';
+import { blobsOf, formatsOf } from '../link.js';
 import { Admission } from './admission.js';
 
 const BATCH_BUNDLES = 1024;
@@ -168,7 +168,7 @@ export class Intake {
     outcomes.forEach(({ verdict, reason }, at) => {
       if (verdict === Verdict.STORED || verdict === Verdict.REFUSED) {
         count++;
-        bytes += sizeOf(bundles[at] as BundleBytes);
+        bytes += bytesLength(bundles[at] as BundleBytes);
       } else holdUp = `${HOLDING}${reason}`;
     });
     this.cla.context.tallies.add('link.bundles.received', { link: origin.link }, count);

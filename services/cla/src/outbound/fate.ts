@@ -38,5 +38,6 @@ export class Fates {
 /** How much payload lies in the acknowledged start of a bundle. The last byte never counts. */
 export function keptPayloadBytes({ head, payload }: BundleBytes, ackedBytes: number): number {
   const place = payload ? { offset: head.length, length: payload.length } : locatePayload(head);
-  return place ? Math.max(0, Math.min(ackedBytes - place.offset, place.length - 1)) : 0;
+  if (place === 'incomplete') return 0;
+  return Math.max(0, Math.min(ackedBytes - place.offset, place.length - 1));
 }

@@ -1,4 +1,4 @@
-import type { BundleBytes } from '@caravan/bundle';
+import { bytesLength, type BundleBytes } from '@caravan/bundle';
 import {
   Verdict,
   type Outcome,
@@ -8,7 +8,7 @@ import {
   type Ticket,
 } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
-import { blobsOf, sizeOf, type Link, type Transfer, type TransferResult } from '../link.js';
+import { blobsOf, type Link, type Transfer, type TransferResult } from '../link.js';
 import { Fates, keptPayloadBytes } from './fate.js';
 import { Settlement } from './settlement.js';
 
@@ -68,7 +68,7 @@ export class Flight {
     let failure: Outcome | undefined;
     let keptBytes = 0;
     for (const bytes of parts) {
-      const sizeBytes = sizeOf(bytes);
+      const sizeBytes = bytesLength(bytes);
       const done = (result: TransferResult, ackedBytes: number): void => {
         this.bytes -= sizeBytes;
         this.transfers--;

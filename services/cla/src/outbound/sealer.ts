@@ -1,8 +1,8 @@
-import { formatOfFirstByte, type BundleBytes } from '@caravan/bundle';
+import { bytesLength, detectFormat, type BundleBytes } from '@caravan/bundle';
 import { Verdict, type Outcome, type Sealed } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
 import { securityTimeoutMs } from '../inbound/admission.js';
-import { formatsOf, messageOf, sizeOf, type Link } from '../link.js';
+import { formatsOf, messageOf, type Link } from '../link.js';
 
 /** How long security's word holds that it would add nothing. */
 const UNTOUCHED_MS = 1000;
@@ -33,12 +33,12 @@ export class Sealer {
     const mayPass = performance.now() < this.untouchedUntilMs && !this.link.reactive;
     const asked: BundleBytes[] = [];
     const known = bundles.map((bundle): Sealed | undefined => {
-      const format = formatOfFirstByte(bundle.head[0] ?? 0) ?? '';
+      const format = detectFormat(bundle.head) ?? '';
       if (!this.formats.includes(format)) {
         const detail = `add ${format} to the formats option of ${this.link.url.text}`;
         return failed({ verdict: Verdict.REFUSED, reason: 'format-not-enabled', detail });
       }
-      if (mayPass && this.untouched.includes(format) && sizeOf(bundle) <= this.link.maxBundleBytes) {
+      if (mayPass && this.untouched.includes(format) && bytesLength(bundle) <= this.link.maxBundleBytes) {
         return { parts: [bundle], failure: undefined, resumable: false };
       }
       asked.push(bundle);
