@@ -1,10 +1,5 @@
-import {
-  FORMAT_NAMES,
-  type BundleBytes,
-  type FormatName,
-  type NodeId,
-} from '@caravan/bundle';
-import type { LinkState } from '@caravan/contracts';
+import { FORMAT_NAMES, type FormatName, type NodeId } from '@caravan/bundle';
+import type { BundleBytes, LinkState } from '@caravan/contracts';
 import type { Config, LinkUrl } from '@caravan/platform';
 import type { Answer } from '@caravan/tcpcl';
 import type { Pacer } from './outbound/pacer.js';
@@ -38,6 +33,11 @@ export interface Link {
   readonly window: { readonly bytes: number; readonly bundles: number };
   /** Sends in order, and resolves when it is ready for more. It never rejects. */
   send(transfers: readonly Transfer[], pacer: Pacer): Promise<void>;
+}
+
+/** Names the traffic that one link at a time carries. */
+export function laneOf(link: Link): string {
+  return `${link.reliable ? 'reliable' : 'best-effort'} link to ${link.neighbour}`;
 }
 
 /** A configured link. */

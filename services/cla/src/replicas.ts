@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import { DocumentError } from '@caravan/documents';
 import { pause, subjectToken, type LinkUrl, type ServiceContext } from '@caravan/platform';
 import { urlOf } from './board.js';
 import type { Cla } from './cla.js';
@@ -8,10 +9,6 @@ const PULSE_TIMEOUT_MS = 1000;
 const REBIND_MS = 250;
 /** Long enough for a replica that started at the same moment to say that the port is its own. */
 const CLASH_ATTEMPTS = 12;
-
-export class ListenError extends Error {
-  override readonly name = 'ListenError';
-}
 
 /** Whether a replica has left the bus. One that is only slow or paused has not. */
 export async function isGone({ bus, service }: ServiceContext, instance: string): Promise<boolean> {
@@ -69,7 +66,8 @@ export async function bindListener(
       if (taken && (await siblingHoldsPort().catch(() => false))) return cla.track(standBy());
       if (!taken || attempts === CLASH_ATTEMPTS) {
         const why = taken ? 'another program has that port; choose another' : messageOf(cause);
-        throw new ListenError(`${setting}: cannot listen on ${url.text}: ${why}`, { cause });
+        const message = `cannot listen on ${url.text}: ${why}`;
+        throw new DocumentError(setting, [{ message }], { cause });
       }
       await pause(REBIND_MS, context.signal);
     }

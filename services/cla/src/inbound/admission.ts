@@ -1,5 +1,5 @@
-import { bytesLength, type BundleBytes } from '@caravan/bundle';
-import type { Origin, Outcome } from '@caravan/contracts';
+import { bytesLength } from '@caravan/bundle';
+import type { BundleBytes, Origin, Outcome } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
 
 const BASE_TIMEOUT_MS = 10_000;

@@ -1,4 +1,5 @@
-import { locatePayload, NO_BYTES, unlessMalformed, type BundleBytes } from '@caravan/bundle';
+import { locatePayload, NO_BYTES, unlessMalformed } from '@caravan/bundle';
+import type { BundleBytes } from '@caravan/contracts';
 import { INLINE_PAYLOAD_BYTES } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 import { Spool } from './spool.js';
@@ -9,6 +10,8 @@ export const MAX_BLOCK_BYTES = 2 * 1024 * 1024;
 const EVIDENCE_BYTES = 16 * 1024;
 /** Tiny segments are joined now and then, since each piece costs more than its bytes. */
 const MAX_PIECES = 1024;
+
+export const inline = (head: Uint8Array): BundleBytes => ({ head, payload: undefined, tail: NO_BYTES });
 
 interface Cut {
   readonly head: Uint8Array;
@@ -50,10 +53,10 @@ export class Assembly {
   /** What does not parse is passed on all the same, so that its refusal is recorded. */
   finish(): BundleBytes | Promise<BundleBytes> {
     const { cut } = this;
-    if (cut === undefined) return { head: this.evidence ?? this.join(), tail: NO_BYTES };
+    if (cut === undefined) return inline(this.evidence ?? this.join());
     if (cut.spool.lengthBytes < cut.payloadBytes) {
       this.discard();
-      return { head: cut.head, tail: NO_BYTES };
+      return inline(cut.head);
     }
     const tail = this.join();
     const stored = cut.spool.flush();

@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { BundleBytes } from '@caravan/bundle';
-import { AdmitRequest, type Origin } from '@caravan/contracts';
+import { AdmitRequest, type BundleBytes, type Origin } from '@caravan/contracts';
 import { pause } from '@caravan/platform';
 import type { Arrival } from '@caravan/tcpcl';
 import type { Cla } from '../cla.js';

@@ -1,4 +1,4 @@
-import type { BlobRange, ExternalData } from '@caravan/bundle';
+import type { BlobRange, ExternalData } from '@caravan/contracts';
 import type { BlobWriter } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 

@@ -2,7 +2,7 @@ import type { NodeId } from '@caravan/bundle';
 import { Carriage } from '@caravan/contracts';
 import { holdLease, parseLinkUrl, type LinkUrl } from '@caravan/platform';
 import type { Cla } from '../cla.js';
-import { ACCEPTED_RANK, tlsModeOf, type Link } from '../link.js';
+import { ACCEPTED_RANK, laneOf, tlsModeOf, type Link } from '../link.js';
 import { forward } from './forwarder.js';
 import { Pacer } from './pacer.js';
 
@@ -96,7 +96,7 @@ export class Dispatch {
       const carriage = (): Carriage => this.carriageOf(link, neighbour);
       const work = (held: AbortSignal): Promise<void> =>
         forward(this.cla, link, pacer, carriage, held);
-      const name = `${kind} link to ${id}`;
+      const name = laneOf(link);
       lane.work = lane.work.then(() => holdLease(this.cla.context, name, work, signal));
       this.cla.track(lane.work);
     }

@@ -1,5 +1,5 @@
-import { locatePayload, type BundleBytes } from '@caravan/bundle';
-import { Verdict, type Outcome, type Ticket } from '@caravan/contracts';
+import { locatePayload } from '@caravan/bundle';
+import { Verdict, type BundleBytes, type Outcome, type Ticket } from '@caravan/contracts';
 import type { TransferResult } from '../link.js';
 
 type Failure = Exclude<TransferResult, 'accepted' | 'completed'>;

@@ -1,12 +1,5 @@
-import { bytesLength, type BundleBytes } from '@caravan/bundle';
-import {
-  Verdict,
-  type Outcome,
-  type Outgoing,
-  type Sealed,
-  type TakeResponse,
-  type Ticket,
-} from '@caravan/contracts';
+import { bytesLength } from '@caravan/bundle';
+import { Verdict, type BundleBytes, type Outcome, type Outgoing, type Sealed, type TakeResponse, type Ticket } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
 import { blobsOf, type Link, type Transfer, type TransferResult } from '../link.js';
 import { Fates, keptPayloadBytes } from './fate.js';

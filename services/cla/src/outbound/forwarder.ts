@@ -1,8 +1,8 @@
-import type { BundleBytes } from '@caravan/bundle';
-import type { Carriage, TakeRequest, Window } from '@caravan/contracts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { BundleBytes, Carriage, TakeRequest, Window } from '@caravan/contracts';
 import { BATCH_BYTES, pause } from '@caravan/platform';
 import type { Cla } from '../cla.js';
-import type { Link } from '../link.js';
+import { laneOf, type Link } from '../link.js';
 import { Flight } from './flight.js';
 import type { Pacer } from './pacer.js';
 import { limitOf, Sealer } from './sealer.js';
@@ -15,6 +15,8 @@ const PACED_BATCH_MS = 100;
 const POLL_MS = 1000;
 /** What is left of a contact is stale by as much as a poll lasts. */
 const POLL_IN_CONTACT_MS = 200;
+/** How long a link that is being replaced has to get its last bundles acknowledged. */
+const HAND_OVER_MS = 3000;
 const TAKE_TIMEOUT_MS = 5000;
 const PAUSE_AFTER_FAILURE_MS = 200;
 
@@ -33,8 +35,10 @@ export async function forward(
   const windowBundles = link.url.options.window ?? link.window.bundles;
   let sending = Promise.resolve();
   let batchBytes = BATCH_BYTES;
+  /** Whether bundles may be leased to this lane that nobody is sending. */
+  let strays = true;
 
-  function request(contact: Window): TakeRequest {
+  function request(contact: Window, restart: boolean): TakeRequest {
     const leftMs = contact.endMs - Date.now();
     const bytesPerMs = pacer.bytesPerSecond / 1000;
     const fitBytes = Math.max(1, Math.floor(leftMs * bytesPerMs));
@@ -47,6 +51,8 @@ export async function forward(
       waitMs: leftMs < Infinity ? POLL_IN_CONTACT_MS : POLL_MS,
       lightTimeMs: contact.lightTimeMs || (link.url.options.lightTime ?? 0),
       maxBundleBytes: limitOf(link),
+      collector: laneOf(link),
+      restart,
     };
   }
 
@@ -61,7 +67,13 @@ export async function forward(
       await cla.contacts.until(() => pacer.refresh() !== undefined, signal);
       continue;
     }
-    const taken = await cla.custody.take(request(contact), TAKE_TIMEOUT_MS).catch(() => undefined);
+    // Strays go back to their place at once, unless that would repeat bundles that are in flight.
+    const restart: boolean = strays && flight.transfers === 0;
+    if (restart) await flight.settled();
+    const taken = await cla.custody
+      .take(request(contact, restart), TAKE_TIMEOUT_MS)
+      .catch(() => undefined);
+    strays = taken === undefined;
     if (taken === undefined) await pause(PAUSE_AFTER_FAILURE_MS, signal);
     if (taken === undefined || taken.bundles.length === 0) continue;
 
@@ -78,5 +90,7 @@ export async function forward(
     if (pacer.limited) await sending;
   }
   await sending;
+  const handOverAtMs = performance.now() + HAND_OVER_MS;
+  while (flight.transfers > 0 && performance.now() < handOverAtMs) await sleep(20);
   await flight.settled();
 }

@@ -1,5 +1,5 @@
-import { bytesLength, detectFormat, type BundleBytes } from '@caravan/bundle';
-import { Verdict, type Outcome, type Sealed } from '@caravan/contracts';
+import { bytesLength, detectFormat } from '@caravan/bundle';
+import { Verdict, type BundleBytes, type Outcome, type Sealed } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
 import { securityTimeoutMs } from '../inbound/admission.js';
 import { formatsOf, messageOf, type Link } from '../link.js';

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { isIP, type Socket } from 'node:net';
 import { connect, createSecureContext, createServer, type TLSSocket } from 'node:tls';
 import { nodeOf, type Eid, type NodeId } from '@caravan/bundle';
+import { DocumentError } from '@caravan/documents';
 import { resolvePath, type Config } from '@caravan/platform';
 import { AsnConvert } from '@peculiar/asn1-schema';
 import {
@@ -16,10 +17,6 @@ import { messageOf } from '../link.js';
 /** RFC 9174 §8.10. */
 const ID_ON_BUNDLE_EID = '1.3.6.1.5.5.7.8.11';
 
-export class TlsSettingsError extends Error {
-  override readonly name = 'TlsSettingsError';
-}
-
 interface Credentials {
   readonly cert: Buffer;
   readonly key: Buffer;
@@ -30,12 +27,12 @@ interface Credentials {
 /** Read for each handshake, so that a renewed certificate needs no restart. */
 function readCredentials(config: Config): Credentials {
   const files = config.links.tls;
-  if (!files) throw new TlsSettingsError('a link asks for TLS, but links.tls is not set');
+  if (!files) throw new DocumentError('links.tls', [{ message: 'it is not set, but a link asks for TLS' }]);
   const read = (name: keyof typeof files): Buffer => {
     try {
       return readFileSync(resolvePath(config, files[name]));
     } catch (cause) {
-      throw new TlsSettingsError(`links.tls.${name}: ${messageOf(cause)}`, { cause });
+      throw new DocumentError(`links.tls.${name}`, [{ message: messageOf(cause) }], { cause });
     }
   };
   return { cert: read('cert'), key: read('key'), ca: read('ca'), minVersion: 'TLSv1.3' };
@@ -46,8 +43,8 @@ export function checkTlsSettings(config: Config): void {
   try {
     createSecureContext(credentials);
   } catch (cause) {
-    const advice = 'cert and key must be PEM files that belong together';
-    throw new TlsSettingsError(`links.tls: ${advice} (${messageOf(cause)})`, { cause });
+    const message = `cert and key must be PEM files that belong together (${messageOf(cause)})`;
+    throw new DocumentError('links.tls', [{ message }], { cause });
   }
 }
 
