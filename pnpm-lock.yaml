@@ -304,6 +304,9 @@ importers:
       '@caravan/contracts':
         specifier: workspace:*
         version: link:../../libs/contracts
+      '@caravan/documents':
+        specifier: workspace:*
+        version: link:../../libs/documents
       '@caravan/ltp':
         specifier: workspace:*
         version: link:../../libs/ltp
