@@ -1,4 +1,4 @@
-import type { Data, NodeId } from '@caravan/bundle';
+import type { Data, ExternalData, NodeId } from '@caravan/bundle';
 
 export type KeyId = string & { readonly keyId: true };
 
@@ -10,6 +10,11 @@ export type KeyId = string & { readonly keyId: true };
 export interface KeySelector {
   readonly name?: string | undefined;
   readonly owner?: NodeId | undefined;
+  /**
+   * For sending: the version that the current one replaced, for as long as it is still accepted.
+   * Outside a rotation there is none, and the operation fails with `no-key`.
+   */
+  readonly previous?: boolean | undefined;
 }
 
 export type HashName = 'sha1' | 'sha256' | 'sha384' | 'sha512';
@@ -29,9 +34,10 @@ export type SignatureScheme = 'cms' | 'cms-detached' | 'pkcs1';
  * - `cms`: EnvelopedData with RSA-OAEP and AES. Opening also takes PKCS#1 v1.5, triple DES and BER.
  * - `cms-3des`: EnvelopedData with PKCS#1 v1.5 and triple DES, as DTN2 makes it.
  * - `oaep`: bare RSA-OAEP with SHA-1.
+ * - `pkcs1`: bare RSAES-PKCS1-v1_5.
  * - `aes-kw`: the AES key wrap of RFC 3394.
  */
-export type Wrapping = 'cms' | 'cms-3des' | 'oaep' | 'aes-kw';
+export type Wrapping = 'cms' | 'cms-3des' | 'oaep' | 'pkcs1' | 'aes-kw';
 
 /** A content key that is made for the operation, or reused within the limits. */
 export interface NewContentKey {
@@ -81,7 +87,14 @@ export interface SignatureCheck extends SignRequest {
   readonly signature: Uint8Array;
 }
 
+/** GCM has a 16-byte tag. CBC has PKCS#7 padding and an empty tag, and takes only content keys. */
 export type CipherName = 'aes-gcm' | 'aes-cbc';
+
+export interface ItemContext {
+  readonly aad?: Uint8Array | undefined;
+  /** The item's key is then the first 16 bytes of SHA-256 over the content key, the IV and this. */
+  readonly kdfInfo?: Uint8Array | undefined;
+}
 
 export interface EncryptRequest {
   readonly key: KeySelector | NewContentKey;
@@ -91,7 +104,7 @@ export interface EncryptRequest {
   /** Each item gets a fresh random IV of this length, whose first `saltLength` bytes they share. */
   readonly ivLength: number;
   readonly saltLength?: number | undefined;
-  readonly items: readonly { readonly plaintext: Data; readonly aad?: Uint8Array | undefined }[];
+  readonly items: readonly (ItemContext & { readonly plaintext: Data })[];
 }
 
 export interface Ciphertext {
@@ -105,23 +118,44 @@ export interface DecryptRequest {
   readonly key: KeySelector | WrappedContentKey;
   readonly cipher: CipherName;
   readonly keyLengthBytes: number;
-  readonly items: readonly (Ciphertext & { readonly aad?: Uint8Array | undefined })[];
+  readonly items: readonly (ItemContext & Ciphertext)[];
 }
 
-/** One wrapped copy of the content key for each recipient. Empty under a long-term key. */
-type WrappedKeys = { readonly wrappedKeys: readonly Uint8Array[] };
-type UsedKey = { readonly keyId: KeyId };
+export interface UsedKey {
+  readonly keyId: KeyId;
+}
+
+export interface Protected extends UsedKey {
+  /** One wrapped copy of the content key for each recipient. Empty under a long-term key. */
+  readonly wrappedKeys: readonly Uint8Array[];
+}
+
+export type MacResult = CryptoResult<Protected & { mac: Uint8Array }>;
+export type SignResult = CryptoResult<UsedKey & { signature: Uint8Array }>;
+export type CheckResult = CryptoResult<UsedKey>;
+export type EncryptResult = CryptoResult<Protected & { items: readonly Ciphertext[] }>;
+export type DecryptResult = CryptoResult<UsedKey & { items: readonly Data[] }>;
 
 /** Calls made in the same turn of the event loop may travel to the key service as one batch. */
 export interface Crypto {
-  mac(request: MacRequest): Promise<CryptoResult<UsedKey & WrappedKeys & { mac: Uint8Array }>>;
-  verifyMac(check: MacCheck): Promise<CryptoResult<UsedKey>>;
-  sign(request: SignRequest): Promise<CryptoResult<UsedKey & { signature: Uint8Array }>>;
-  verifySignature(check: SignatureCheck): Promise<CryptoResult<UsedKey>>;
-  encrypt(
-    request: EncryptRequest,
-  ): Promise<CryptoResult<UsedKey & WrappedKeys & { items: readonly Ciphertext[] }>>;
-  decrypt(request: DecryptRequest): Promise<CryptoResult<UsedKey & { items: readonly Data[] }>>;
+  mac(request: MacRequest): Promise<MacResult>;
+  verifyMac(check: MacCheck): Promise<CheckResult>;
+  /** The length of a signature changes only when its key or certificate does. */
+  sign(request: SignRequest): Promise<SignResult>;
+  verifySignature(check: SignatureCheck): Promise<CheckResult>;
+  encrypt(request: EncryptRequest): Promise<EncryptResult>;
+  decrypt(request: DecryptRequest): Promise<DecryptResult>;
+}
+
+/** Where external data is read from, and where the output for external input is written. */
+export interface DataStore {
+  read(data: Data): AsyncIterable<Uint8Array>;
+  writer(): DataWriter;
+}
+
+export interface DataWriter {
+  write(bytes: Uint8Array): Promise<void>;
+  finish(): Promise<ExternalData>;
 }
 
 /** The key service or its token is away. The bundle is not at fault, and must wait. */

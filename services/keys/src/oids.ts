@@ -2,6 +2,7 @@
 export const OID = {
   rsaEncryption: '1.2.840.113549.1.1.1',
   rsaOaep: '1.2.840.113549.1.1.7',
+  rsaPss: '1.2.840.113549.1.1.10',
   sha256WithRsa: '1.2.840.113549.1.1.11',
   sha384WithRsa: '1.2.840.113549.1.1.12',
   sha512WithRsa: '1.2.840.113549.1.1.13',
@@ -19,6 +20,7 @@ export const OID = {
   signingTime: '1.2.840.113549.1.9.5',
   extensionRequest: '1.2.840.113549.1.9.14',
   commonName: '2.5.4.3',
+  anyUsage: '2.5.29.37.0',
   /** RFC 9174 Appendix B. */
   bundleEid: '1.3.6.1.5.5.7.8.11',
   bundleSecurity: '1.3.6.1.5.5.7.3.35',
