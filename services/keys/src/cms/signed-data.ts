@@ -48,7 +48,6 @@ export interface SignatureClaim {
   readonly enclosed: () => Uint8Array[];
 }
 
-const SET_TAG = 0x31;
 const DATA_TYPE = new ObjectIdentifier({ value: id_data }).toBER();
 const RSA_SIGNATURES: readonly string[] = [OID.rsaEncryption, OID.sha256WithRsa];
 
@@ -117,8 +116,8 @@ function contentDigest(data: SignedData, digest: Uint8Array, detached: boolean):
 }
 
 /** RFC 5652 §5.4. DTN2 leaves out the content type, so it is checked only if it is there. */
-function signedDigest({ signedAttrs, signedAttrsRaw }: SignerInfo, digest: Uint8Array): Uint8Array {
-  if (signedAttrs === undefined || signedAttrsRaw === undefined) return digest;
+function signedDigest({ signedAttrs }: SignerInfo, digest: Uint8Array): Uint8Array {
+  if (signedAttrs === undefined) return digest;
   const valuesOf = (type: string): ArrayBuffer[] =>
     signedAttrs.filter(({ attrType }) => attrType === type).flatMap(({ attrValues }) => attrValues);
   const [claimed, ...more] = valuesOf(OID.messageDigest);
@@ -127,7 +126,7 @@ function signedDigest({ signedAttrs, signedAttrsRaw }: SignerInfo, digest: Uint8
   if (!fits || !octetsIn(claimed)?.equals(digest)) {
     throw new Asn1Error('the signature is over other bytes');
   }
-  return sha256(Buffer.concat([Buffer.of(SET_TAG), new Uint8Array(signedAttrsRaw).subarray(1)]));
+  return sha256(encodeAttributes(signedAttrs));
 }
 
 /** Throws an Asn1Error unless the bytes are a signature, by somebody, over that digest. */
