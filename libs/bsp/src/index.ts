@@ -1,20 +1,17 @@
-import type { Bundle, Eid, NodeId } from '@caravan/bundle';
-import type { Crypto } from '@caravan/crypto';
-import type { Operation, Processed, Receiver, Refusal, Secured, SecurityDescription } from '@caravan/protection';
-import type { BabRequest, EsbRequest, Hop, PcbRequest, PibRequest } from './requests.js';
+export {
+  addBabs,
+  allowsReactiveFragmentation,
+  authenticateHop,
+  babOverheadBytes,
+  MAX_BAB_PAIRS,
+  withoutBabs,
+} from './bab.js';
+export { canonicalForm } from './canonical.js';
+export { describeBsp } from './describe.js';
+export { addEsb } from './esb.js';
+export { bspOperations } from './layers.js';
+export { pathOverlap, securityDestinations } from './paths.js';
+export { addPcb } from './pcb.js';
+export { addPib } from './pib.js';
+export { processBsp } from './reception.js';
 export type { BabKey, BabRequest, EsbRequest, Hop, PcbRequest, PibRequest, Recipient } from './requests.js';
-
-const pending = (): never => { throw new Error('not implemented'); };
-export const authenticateHop: (bundle: Bundle, hop: Hop, crypto: Crypto) => Promise<Processed> = pending;
-export const withoutBabs: (bundle: Bundle) => Bundle = (bundle) => bundle;
-export const addBabs: (bundle: Bundle, request: BabRequest, crypto: Crypto) => Promise<Secured> = pending;
-export const babOverheadBytes: (bundle: Bundle, request: BabRequest) => number = pending;
-export const processBsp: (bundle: Bundle, receiver: Receiver, crypto: Crypto) => Promise<Processed> = (bundle) => Promise.resolve({ ok: true, bundle, checks: [] });
-export const addPib: (bundle: Bundle, request: PibRequest, crypto: Crypto) => Promise<Secured> = pending;
-export const addPcb: (bundle: Bundle, request: PcbRequest, crypto: Crypto) => Promise<Secured> = pending;
-export const addEsb: (bundle: Bundle, request: EsbRequest, crypto: Crypto) => Promise<Secured> = pending;
-export const bspOperations: (bundle: Bundle) => Operation[] = () => [];
-export const securityDestinations: (bundle: Bundle) => Eid[] = () => [];
-export const pathOverlap: (bundle: Bundle, destination: Eid, precedes?: (first: NodeId, second: NodeId) => boolean) => Refusal | undefined = () => undefined;
-export const allowsReactiveFragmentation: (bundle: Bundle) => boolean = () => true;
-export const describeBsp: (bundle: Bundle) => SecurityDescription[] = () => [];

@@ -1,5 +1,5 @@
-import type { Bundle } from '@caravan/bundle';
-import { PAYLOAD_TYPE, type Operation, type PayloadRange } from './operation.js';
+import { PAYLOAD_TYPE, type Bundle } from '@caravan/bundle';
+import type { Operation, PayloadRange } from './operation.js';
 
 /** The part of the original payload that a bundle carries. */
 export function carriedRange(bundle: Bundle): PayloadRange {
@@ -21,4 +21,13 @@ export function coversPayload(bundle: Bundle, operations: readonly Operation[]):
     if (range.offset <= reached) reached = Math.max(reached, range.offset + range.length);
   }
   return ranges.length > 0 && reached >= carried.offset + carried.length;
+}
+
+export function contains(outer: PayloadRange, inner: PayloadRange): boolean {
+  return inner.offset >= outer.offset && inner.offset + inner.length <= outer.offset + outer.length;
+}
+
+export function overlaps(a: PayloadRange, b: PayloadRange): boolean {
+  if (a.offset === b.offset) return true;
+  return a.offset < b.offset + b.length && b.offset < a.offset + a.length;
 }

@@ -1,23 +1,9 @@
-export { carriedRange, coversPayload } from './coverage.js';
-export {
-  DEFAULT_LIMITS,
-  PAYLOAD_TYPE,
-  PRIMARY_INDEX,
-  PRIMARY_TYPE,
-  SECURITY_KINDS,
-} from './operation.js';
-export type {
-  Check,
-  Decision,
-  DescribedItem,
-  FailureAction,
-  Limits,
-  Operation,
-  PayloadRange,
-  Receiver,
-  SecurityDescription,
-  SecurityKind,
-  Target,
-} from './operation.js';
-export { refuse, refuseFor, SECURITY_REASON_CODES, securityReasonCode } from './outcome.js';
-export type { Accepted, Fault, Processed, Reason, Refusal, Secured } from './outcome.js';
+export { PAYLOAD_TYPE, SECURITY_KINDS, type SecurityKind } from '@caravan/bundle';
+export { carriedRange, contains, coversPayload, overlaps } from './coverage.js';
+export { describeBytes, PRIMARY_INDEX } from './description.js';
+export type { DescribedItem, SecurityDescription } from './description.js';
+export { Findings } from './findings.js';
+export { DEFAULT_LIMITS, PRIMARY_TYPE } from './operation.js';
+export type { Check, Decision, FailureAction, Fault, Limits, Operation, PayloadRange, Receiver, Target } from './operation.js';
+export { failure, refuse, refuseFor, SECURITY_REASON_CODES, securityReasonCode } from './outcome.js';
+export type { Accepted, Failure, Processed, Reason, Refusal, Secured } from './outcome.js';

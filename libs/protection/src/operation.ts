@@ -1,13 +1,8 @@
-import type { DialectName, Eid, Uint } from '@caravan/bundle';
+import type { CrcType, DialectName, Eid, ExternalData, SecurityKind, Uint } from '@caravan/bundle';
 import type { KeyId, KeySelector } from '@caravan/crypto';
-
-/** The BAH, PSH and CH of bp4 go by the names of their successors: bab, pib and pcb. */
-export const SECURITY_KINDS = ['bab', 'pib', 'pcb', 'esb', 'bib', 'bcb'] as const;
-export type SecurityKind = (typeof SECURITY_KINDS)[number];
 
 /** The primary block has no type on the wire. As a target it has this one. */
 export const PRIMARY_TYPE = 0;
-export const PAYLOAD_TYPE = 1;
 
 export interface Target {
   /** Undefined for a block that an ESB hides. */
@@ -41,7 +36,7 @@ export interface Operation {
  * - `refuse`: the bundle is refused.
  * - `unless-another`: it is refused unless another operation of the kind verifies (RFC 6257 §3.6).
  * - `drop-target`: the target and its security blocks are removed (RFC 9172 §5.1.1).
- * - `continue`: the failure is only recorded.
+ * - `continue`: the failure is only recorded, and the operation stays in the bundle.
  *
  * A payload that does not decrypt always refuses the bundle, and neither the payload nor the
  * primary block is ever dropped.
@@ -77,40 +72,22 @@ export interface Receiver {
   decide(operation: Operation): Decision | undefined;
   /** Whether even an operation that was applied to this very fragment waits for reassembly. */
   readonly deferFragments?: boolean | undefined;
+  /** bp7: the CRC that a target gets when it travels on unprotected (RFC 9173 §3.8.2, §4.8.2). */
+  readonly restoreCrc?: CrcType | undefined;
+  /** bp7: reads a few bytes of a large payload, whose sender has put the tag at its end. */
+  readonly read?: ((data: ExternalData) => Promise<Uint8Array>) | undefined;
   readonly limits?: Limits | undefined;
 }
+
+export type Fault = 'invalid' | 'no-key' | 'untrusted' | 'malformed' | 'unsupported';
 
 export interface Check extends Operation {
   readonly result: 'verified' | 'decrypted' | 'skipped' | 'failed';
   readonly keyId?: KeyId | undefined;
+  /** Absent where an operation was skipped only because it could not be reached. */
+  readonly cause?: Fault | undefined;
   /** Why it was skipped or failed. */
   readonly detail?: string | undefined;
   /** Whether it also binds the bundle's source, destination and timestamp. */
   readonly coversPrimary?: boolean | undefined;
 }
-
-/** A security block, decoded for people. */
-export interface SecurityDescription {
-  /** The block's place in `Bundle.blocks`. */
-  readonly index: number;
-  readonly kind: SecurityKind;
-  /** The name of the ciphersuite or security context, or its number if it is unknown. */
-  readonly suite?: string | undefined;
-  readonly source?: Eid | undefined;
-  readonly destination?: Eid | undefined;
-  readonly parameters: readonly DescribedItem[];
-  readonly results: readonly DescribedItem[];
-  /** The places of the blocks that it protects. The primary block is {@link PRIMARY_INDEX}. */
-  readonly covers: readonly number[];
-  /** What it protects, as a phrase. */
-  readonly summary: string;
-  readonly warnings: readonly string[];
-}
-
-export interface DescribedItem {
-  readonly name: string;
-  /** Bytes are in hexadecimal. */
-  readonly value: string;
-}
-
-export const PRIMARY_INDEX = -1;

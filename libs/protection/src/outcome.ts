@@ -1,8 +1,16 @@
-import type { Bundle } from '@caravan/bundle';
-import type { CryptoFailure } from '@caravan/crypto';
-import type { Check, PayloadRange, SecurityKind } from './operation.js';
+import type { Bundle, SecurityKind } from '@caravan/bundle';
+import type { Check, Fault, PayloadRange } from './operation.js';
 
-export type Fault = 'invalid' | 'no-key' | 'untrusted' | 'malformed' | 'unsupported';
+/** Why one operation did not succeed. */
+export interface Failure {
+  readonly ok: false;
+  readonly cause: Fault;
+  readonly detail: string;
+}
+
+export function failure(cause: Fault, detail: string): Failure {
+  return { ok: false, cause, detail };
+}
 
 /** A short fixed word, fit for a metric label. */
 export type Reason =
@@ -39,8 +47,8 @@ export function refuse(reason: Reason, detail: string): Refusal {
   return { ok: false, reason, detail };
 }
 
-export function refuseFor(kind: SecurityKind, failure: CryptoFailure): Refusal {
-  return refuse(`${kind}-${failure.cause}`, failure.detail);
+export function refuseFor(kind: SecurityKind, { cause, detail }: Failure): Refusal {
+  return refuse(`${kind}-${cause}`, detail);
 }
 
 /** The status report reason codes of RFC 9172 §7.1 and §11.2. */
