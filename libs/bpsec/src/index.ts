@@ -1,13 +1,10 @@
-import type { Bundle } from '@caravan/bundle';
-import type { Crypto } from '@caravan/crypto';
-import type { Operation, Processed, Receiver, Secured, SecurityDescription } from '@caravan/protection';
-import type { SecurityRequest } from './requests.js';
+export { decodeAsb, encodeAsb } from './asb.js';
+export type { Asb, Field, OtherValue, TargetResults } from './asb.js';
+export type { Applied, Checked, Received, SecurityContext, Subject, TargetBlock } from './context.js';
+export { SECURITY_CONTEXTS } from './contexts/index.js';
+export { describeBpsec } from './describe.js';
+export { processBpsec } from './reception.js';
 export { SCOPE } from './requests.js';
 export type { SecurityRequest, TargetSelector } from './requests.js';
-
-const pending = (): never => { throw new Error('not implemented'); };
-export const processBpsec: (bundle: Bundle, receiver: Receiver, crypto: Crypto) => Promise<Processed> = (bundle) => Promise.resolve({ ok: true, bundle, checks: [] });
-export const addBib: (bundle: Bundle, request: SecurityRequest, crypto: Crypto) => Promise<Secured> = pending;
-export const addBcb: (bundle: Bundle, request: SecurityRequest, crypto: Crypto) => Promise<Secured> = pending;
-export const bpsecOperations: (bundle: Bundle) => Operation[] = () => [];
-export const describeBpsec: (bundle: Bundle) => SecurityDescription[] = () => [];
+export { bpsecOperations } from './security-blocks.js';
+export { addBcb, addBib } from './source.js';

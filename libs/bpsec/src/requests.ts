@@ -1,5 +1,6 @@
 import type { CrcType, Eid, Uint } from '@caravan/bundle';
 import type { KeySelector, NewContentKey } from '@caravan/crypto';
+import type { SecurityContext } from './context.js';
 
 /** Every block of a type, where the primary block is type 0, or the one block of a number. */
 export type TargetSelector = { readonly type: number } | { readonly number: Uint };
@@ -21,6 +22,10 @@ export interface SecurityRequest {
   readonly variant?: number | undefined;
   /** Default: {@link SCOPE}.all. */
   readonly scope?: number | undefined;
+  /** Whether one BIB has all the targets. A later BCB cannot split it if its header is in scope. */
+  readonly oneBlock?: boolean | undefined;
+  /** Default: those of RFC 9173. */
+  readonly contexts?: readonly SecurityContext[] | undefined;
   /** The new block's CRC. Default none. */
   readonly crcType?: CrcType | undefined;
 }

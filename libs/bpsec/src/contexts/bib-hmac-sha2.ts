@@ -1,0 +1,86 @@
+import type { Data } from '@caravan/bundle';
+import type { HashName } from '@caravan/crypto';
+import { describeBytes, failure } from '@caravan/protection';
+import { canonicalPrimary } from '../canonical.js';
+import type { SecurityContext, Subject } from '../context.js';
+import { SCOPE } from '../requests.js';
+import { bytesOf, checkParameters, numberOf, type FieldTypes } from './fields.js';
+import { receivingKey, sendingKey } from './keys.js';
+import { describeScope, MAX_SCOPE, writeScope } from './scope.js';
+
+const PARAMETER = { variant: 1, wrappedKey: 2, scope: 3 } as const;
+const TYPES: FieldTypes = { 1: 'uint', 2: 'bytes', 3: 'uint' };
+const EXPECTED_HMAC = 1;
+
+/** §3.3.1. */
+const VARIANTS: readonly { id: number; bits: number; hash: HashName }[] = [
+  { id: 5, bits: 256, hash: 'sha256' },
+  { id: 6, bits: 384, hash: 'sha384' },
+  { id: 7, bits: 512, hash: 'sha512' },
+];
+const DEFAULT = { id: 6, bits: 384 };
+
+/** §3.7: the integrity-protected plaintext. Example A.3 shows that the primary block goes in a byte string. */
+function ippt(subject: Subject, scope: number): Data[] {
+  const data = subject.target === 'primary' ? canonicalPrimary(subject.bundle) : subject.target.data;
+  return [writeScope(subject, scope).bytesLength(data.length).finish(), data];
+}
+
+/** RFC 9173 §3. */
+export const BIB_HMAC_SHA2: SecurityContext = {
+  id: 1,
+  name: 'BIB-HMAC-SHA2',
+  kind: 'bib',
+
+  async apply(subject, request, crypto) {
+    const variant = VARIANTS.find(({ bits }) => bits === (request.variant ?? DEFAULT.bits));
+    if (!variant) return failure('unsupported', `there is no HMAC-SHA-${request.variant}: use 256, 384 or 512`);
+    const scope = (request.scope ?? SCOPE.all) & SCOPE.all;
+    const key = sendingKey(request, variant.bits / 8);
+    const made = await crypto.mac({ key, hash: variant.hash, message: ippt(subject, scope) });
+    if (!made.ok) return made;
+    const parameters = [
+      { id: PARAMETER.variant, value: variant.id },
+      ...made.wrappedKeys.map((value) => ({ id: PARAMETER.wrappedKey, value })),
+      { id: PARAMETER.scope, value: scope },
+    ];
+    return { ok: true, parameters, results: [{ id: EXPECTED_HMAC, value: made.mac }] };
+  },
+
+  async check(subject, { parameters, results, key }, crypto) {
+    const problem = checkParameters(parameters, TYPES);
+    if (problem) return problem;
+    const variantId = numberOf(parameters, PARAMETER.variant) ?? DEFAULT.id;
+    const variant = VARIANTS.find(({ id }) => id === variantId);
+    if (!variant) return failure('unsupported', `SHA variant ${variantId} is not known`);
+    const scope = numberOf(parameters, PARAMETER.scope) ?? SCOPE.all;
+    if (scope > MAX_SCOPE) return failure('malformed', 'the scope flags have more than 16 bits');
+    const mac = bytesOf(results, EXPECTED_HMAC);
+    if (mac?.length !== variant.bits / 8) {
+      return failure('invalid', `there is no HMAC of ${variant.bits / 8} bytes among the results`);
+    }
+    const checked = await crypto.verifyMac({
+      key: receivingKey(key, bytesOf(parameters, PARAMETER.wrappedKey)),
+      hash: variant.hash,
+      message: ippt(subject, scope),
+      mac,
+    });
+    if (!checked.ok) return checked;
+    const coversPrimary = subject.target === 'primary' || (scope & SCOPE.primary) !== 0;
+    return { ok: true, keyId: checked.keyId, coversPrimary };
+  },
+
+  bindsHeader: (parameters) => ((numberOf(parameters, PARAMETER.scope) ?? SCOPE.all) & SCOPE.securityHeader) !== 0,
+
+  describeParameter({ id, value }) {
+    if (value instanceof Uint8Array) {
+      return id === PARAMETER.wrappedKey ? { name: 'wrapped key', value: describeBytes(value) } : undefined;
+    }
+    if (id === PARAMETER.scope && typeof value === 'number') return { name: 'scope', value: describeScope(value) };
+    const variant = id === PARAMETER.variant && VARIANTS.find((known) => known.id === value);
+    return variant ? { name: 'SHA variant', value: `HMAC-SHA-${variant.bits}` } : undefined;
+  },
+
+  describeResult: ({ id, value }) =>
+    id === EXPECTED_HMAC && value instanceof Uint8Array ? { name: 'HMAC', value: describeBytes(value) } : undefined,
+};
