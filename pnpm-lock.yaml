@@ -115,6 +115,9 @@ importers:
       '@caravan/policy':
         specifier: workspace:*
         version: link:../libs/policy
+      '@caravan/protection':
+        specifier: workspace:*
+        version: link:../libs/protection
       '@caravan/routing':
         specifier: workspace:*
         version: link:../services/routing
@@ -519,6 +522,9 @@ importers:
       '@caravan/policy':
         specifier: workspace:*
         version: link:../libs/policy
+      '@caravan/protection':
+        specifier: workspace:*
+        version: link:../libs/protection
       '@caravan/routing':
         specifier: workspace:*
         version: link:../services/routing
