@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { nodeOf, parseEid } from '@caravan/bundle';
 import { DocumentError, parseYaml, readText, type YamlDocument } from '@caravan/documents';
-import { checkConfig, configSchema, type Config } from '@caravan/platform';
+import { checkConfig, configSchema, withoutBlanks, type Config } from '@caravan/platform';
 import { UsageError } from '../exit.js';
 import { readIdentity } from './data-folder.js';
 
@@ -123,7 +123,7 @@ export function readSettings(flags: UpFlags): Settings {
   const document = readDocument(flags.config);
   const folder = flags.config === undefined ? process.cwd() : dirname(resolve(flags.config));
   if (!isMapping(document.value)) document.check(configSchema);
-  const overlay = new Overlay(structuredClone(document.value) as Written);
+  const overlay = new Overlay(withoutBlanks(document.value) as Written);
   const { written } = overlay;
   applyFlags(overlay, flags);
   applyDefaults(written, folder);

@@ -1,6 +1,17 @@
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit, type ErrorCode } from 'yaml';
 import type { z } from 'zod';
 import { DocumentError, type Problem } from './document-error.js';
+import { findBlemish } from './typography.js';
+import { hintFor, inPlainWords } from './wording.js';
+
+const SYNTAX_HINTS: Partial<Record<ErrorCode, string>> = {
+  TAB_AS_INDENT: 'YAML is indented with spaces, and this line has a tab',
+  DUPLICATE_KEY: 'this setting is given twice',
+  MULTIPLE_DOCS: 'a second document starts here; a file holds one',
+  BAD_ALIAS: 'a value that starts with * needs quotes',
+  BLOCK_AS_IMPLICIT_KEY:
+    'check the indentation here and on the next line, and quote a value that has ": " in it',
+};
 
 type Path = readonly PropertyKey[];
 
@@ -34,17 +45,34 @@ function offsetOf(node: unknown, [key, ...rest]: Path): number | undefined {
   return offsetOf(pair.value, rest) ?? pair.key.range?.[0];
 }
 
+/** Of a union's choices, the findings of the only one whose kind of value the user wrote. */
+function meantChoice({ errors }: z.core.$ZodIssueInvalidUnion): z.core.$ZodIssue[] | undefined {
+  const otherKind = ({ code, path }: z.core.$ZodIssue): boolean =>
+    path.length === 0 && (code === 'invalid_type' || code === 'invalid_value');
+  const fitting = errors.filter((issues) => !issues.some(otherKind));
+  return fitting.length === 1 ? fitting[0] : undefined;
+}
+
 export function parseYaml(text: string, file: string): YamlDocument {
   const lineCounter = new LineCounter();
-  const document = parseDocument(text, { lineCounter, prettyErrors: false });
-  const [error] = document.errors;
-  if (error !== undefined) {
-    const { line } = lineCounter.linePos(error.pos[0]);
-    throw new DocumentError(file, [{ line, message: error.message }]);
-  }
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true });
+  const refuse = (offset: number, message: string): never => {
+    throw new DocumentError(file, [{ line: lineCounter.linePos(offset).line, message }]);
+  };
+  const blemish = findBlemish(text, document);
+  if (blemish) refuse(blemish.offset, blemish.message);
+  // A warning is something like an unknown tag, which would be dropped without a word.
+  const [error] = [...document.errors, ...document.warnings];
+  if (error) refuse(error.pos[0], SYNTAX_HINTS[error.code] ?? error.message);
+  visit(document, {
+    Alias(_, alias) {
+      if (!alias.resolve(document)) refuse(alias.range?.[0] ?? 0, SYNTAX_HINTS.BAD_ALIAS ?? '');
+    },
+  });
   let value: unknown;
   try {
     value = document.toJS() ?? {};
+    JSON.stringify(value); // Throws if an alias lies inside its own anchor.
   } catch (cause) {
     throw new DocumentError(file, [{ message: (cause as Error).message }], { cause });
   }
@@ -58,17 +86,29 @@ export function parseYaml(text: string, file: string): YamlDocument {
     message: path.length === 0 ? message : `${nameOf(path)}: ${message}`,
   });
   const problemsOf = (issue: z.core.$ZodIssue): Problem[] => {
+    if (issue.code === 'invalid_union') {
+      const meant = meantChoice(issue)?.map((inner) => ({
+        ...inner,
+        path: [...issue.path, ...inner.path],
+      }));
+      if (meant) return meant.flatMap(problemsOf);
+    }
     if (issue.code !== 'unrecognized_keys') return [problemAt(issue.path, issue.message)];
-    return issue.keys
-      .map((key) => [...issue.path, key])
-      .map((path) => ({ line: lineOf(path), message: `unknown setting "${nameOf(path)}"` }));
+    const known = issue.message.startsWith('[') ? (JSON.parse(issue.message) as string[]) : [];
+    return issue.keys.map((key) => {
+      const path = [...issue.path, key];
+      return {
+        line: lineOf(path),
+        message: `unknown setting "${nameOf(path)}"${hintFor(key, known)}`,
+      };
+    });
   };
   return {
     value,
     lineOf,
     problemAt,
     check(schema, checked = value) {
-      const result = schema.safeParse(checked);
+      const result = schema.safeParse(checked, { error: inPlainWords });
       if (result.success) return result.data;
       throw new DocumentError(file, result.error.issues.flatMap(problemsOf));
     },

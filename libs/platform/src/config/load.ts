@@ -11,8 +11,21 @@ export type Config = z.output<typeof configSchema> & {
   readonly baseDir: string;
 };
 
-export function checkConfig(document: YamlDocument, folder: string, value?: unknown): Config {
-  const settings = document.check(configSchema, value);
+/** A setting with nothing after it, such as a list whose entries are commented out, is not given. */
+export function withoutBlanks(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutBlanks);
+  if (typeof value !== 'object' || value === null) return value;
+  const given = Object.entries(value).filter(([, inner]) => inner !== null);
+  return Object.fromEntries(given.map(([key, inner]) => [key, withoutBlanks(inner)]));
+}
+
+/** Relative paths start from `folder`. `value` stands in for the document's own content. */
+export function checkConfig(
+  document: YamlDocument,
+  folder: string,
+  value = document.value,
+): Config {
+  const settings = document.check(configSchema, withoutBlanks(value));
   const baseDir = resolve(folder, settings.baseDir ?? '.');
   const data = resolve(baseDir, settings.data);
   const credentials = resolve(baseDir, settings.credentials ?? join(data, 'credentials'));

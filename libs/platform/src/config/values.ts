@@ -53,7 +53,7 @@ export function parseAddress(text: string): Address {
   return { host, port: Number(port) };
 }
 
-const numberOrText = z.union([z.number(), z.string()]);
+const numberOrText = z.union([z.number(), z.string()], 'write a number, with its unit');
 
 export const eid = z.string().transform(checked(parseEid));
 export const nodeId = eid.transform(nodeOf);
