@@ -125,7 +125,11 @@ describe.each(['cla', 'gateway'] as const)('with the bus credentials of %s', (se
 describe('the bus', () => {
   it.each(['keys', 'routing'] as const)('gives %s no payload', async (service) => {
     const data = await writeBlob('cla', randomBytes(64));
-    await expect(as[service].blobs.readAll(data)).rejects.toThrow(DENIED);
+    const { connection, names } = as[service].bus;
+    const chunk = `${names.streamSubject('blobs')}.${data.ranges[0].blob}.0`;
+    const read = `$JS.API.DIRECT.GET.${names.stream('blobs')}.${chunk}`;
+    expect((await as.cla.bus.connection.request(read)).data).toHaveLength(64);
+    await expect(connection.request(read)).rejects.toThrow(/no responders|timeout/);
   });
 
   it('takes no audit event in the name of another service', async () => {

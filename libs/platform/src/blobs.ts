@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Data, ExternalData } from '@caravan/bundle';
 import { jetstream, type JetStreamClient } from '@nats-io/jetstream';
 import type { Bus } from './bus/bus.js';
+import { throughOutage } from './bus/outage.js';
 import { streamApi } from './bus/streams.js';
 
 /** A larger payload is stored as a blob and passed by reference. */
@@ -13,7 +14,8 @@ export const BATCH_BYTES = 512 * 1024;
 const CHUNK_BYTES = 512 * 1024;
 const CHUNKS_IN_FLIGHT = 4;
 const WRITE_ATTEMPTS = 15;
-const READ_ATTEMPTS = 4;
+/** How long a chunk must stay absent to count as gone: the server that answers may lag behind. */
+const ABSENT_MS = { alone: 250, inCluster: 10_000 };
 const RETRY_PAUSE_MS = 500;
 /** The digit is the version of the chunk layout. */
 const BLOB_ID = /^b1[0-9a-f]{32}$/;
@@ -137,11 +139,13 @@ export class BlobStore {
   ): Promise<Uint8Array> {
     const { direct } = await streamApi(this.bus);
     const query = { last_by_subj: this.subject(blob, index) };
-    // In a cluster, the server that answers may lag behind the one that acknowledged the write.
-    for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
-      const chunk = await direct.getMessage(this.bus.names.stream('blobs'), query);
+    const stream = this.bus.names.stream('blobs');
+    const patienceMs = this.bus.connection.info?.cluster ? ABSENT_MS.inCluster : ABSENT_MS.alone;
+    for (let waitedMs = 0; waitedMs < patienceMs; ) {
+      const chunk = await throughOutage(this.bus, () => direct.getMessage(stream, query));
       if (chunk !== null && chunk.data.length >= end) return chunk.data.subarray(start, end);
-      await sleep(20 * 3 ** attempt);
+      const pauseMs = Math.min(20 + waitedMs, RETRY_PAUSE_MS);
+      waitedMs += await sleep(pauseMs, pauseMs);
     }
     throw new BlobMissingError(blob);
   }

@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { ReplicaServiceDefinition, type LinkState } from '@caravan/contracts';
-import { Kvm, type KV } from '@nats-io/kv';
+import type { KV } from '@nats-io/kv';
 import { auditOver, type Audit } from './audit.js';
 import { BlobStore } from './blobs.js';
 import { Bus } from './bus/bus.js';
 import { connectBus } from './bus/connect.js';
 import { BusNames, type ServiceName } from './bus/layout.js';
-import { awaitJetStream, throughOutage } from './bus/outage.js';
+import { awaitJetStream } from './bus/outage.js';
+import { openBucket } from './bus/streams.js';
 import type { Config } from './config/load.js';
 import type { Logger } from './log.js';
 import { Alarms, Tallies } from './vitals.js';
@@ -51,11 +52,6 @@ export async function openContext(
   const connection = await connectBus(config, service, log, signal);
   const bus = new Bus(connection, new BusNames(config), service, log);
   await awaitJetStream(bus, log, signal);
-  const openBucket = (): Promise<KV> =>
-    new Kvm(connection).create(bus.names.bucket(service), {
-      replicas: config.bus.replicas,
-      allow_direct: false,
-    });
   let bucket: Promise<KV> | undefined;
   const context: ServiceContext = {
     service,
@@ -69,7 +65,7 @@ export async function openContext(
     tallies: new Tallies(),
     audit: auditOver(bus, service),
     state: () =>
-      (bucket ??= throughOutage(bus, openBucket).catch((error: unknown) => {
+      (bucket ??= openBucket(bus, service, config.bus.replicas).catch((error: unknown) => {
         bucket = undefined;
         throw error;
       })),

@@ -7,7 +7,9 @@ import {
   type JetStreamManager,
   type StreamConfig,
 } from '@nats-io/jetstream';
+import { Kvm, type KV } from '@nats-io/kv';
 import type { Bus } from './bus.js';
+import type { ServiceName } from './layout.js';
 import { throughOutage } from './outage.js';
 
 export function streamApi(bus: Bus): Promise<JetStreamManager> {
@@ -40,5 +42,18 @@ export async function ensureStream(
       if (!missing) throw error;
       await streams.add(wanted);
     }
+  });
+}
+
+/** Opens a service's bucket, which it creates or gives more copies if need be. */
+export function openBucket(bus: Bus, service: ServiceName, replicas: number): Promise<KV> {
+  return throughOutage(bus, async () => {
+    const options = { replicas, allow_direct: false };
+    const bucket = await new Kvm(bus.connection).create(bus.names.bucket(service), options);
+    const { config } = (await bucket.status()).streamInfo;
+    if (config.num_replicas !== replicas) {
+      await (await streamApi(bus)).streams.update(config.name, { num_replicas: replicas });
+    }
+    return bucket;
   });
 }
