@@ -46,7 +46,7 @@ async function routing(route: () => unknown) {
   const serving = bus.serve(RoutingServiceDefinition, { route } as never);
   await bus.connection.flush();
   const caller = (await replicaOf('custody')).context.bus.caller(RoutingServiceDefinition);
-  return { serving, ask: () => caller.route({ queries: [] } as never, 100_000) };
+  return { serving, ask: () => caller.route(RoutingServiceDefinition.methods.route.requestType.create(), 100_000) };
 }
 
 describe('a call on the bus', () => {

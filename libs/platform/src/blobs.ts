@@ -13,7 +13,6 @@ export const BATCH_BYTES = 512 * 1024;
 
 const CHUNK_BYTES = 512 * 1024;
 const CHUNKS_IN_FLIGHT = 4;
-const WRITE_ATTEMPTS = 15;
 /** How long a chunk must stay absent to count as gone: the server that answers may lag behind. */
 const ABSENT_MS = { alone: 250, inCluster: 10_000 };
 const RETRY_PAUSE_MS = 500;
@@ -118,17 +117,16 @@ export class BlobStore {
   }
 
   private async putChunk(blob: string, index: number, chunk: Uint8Array): Promise<void> {
-    for (let attempt = 1; ; attempt++) {
+    let attempts = 0;
+    await throughOutage(this.bus, async () => {
+      attempts++;
       try {
         await this.client.publish(this.subject(blob, index), chunk);
-        return;
       } catch (error) {
         // An earlier attempt was stored, and only its acknowledgement was lost.
-        if (attempt > 1 && /maximum messages per subject/.test(String(error))) return;
-        if (attempt === WRITE_ATTEMPTS || this.bus.connection.isClosed()) throw error;
-        await sleep(RETRY_PAUSE_MS);
+        if (attempts === 1 || !/maximum messages per subject/.test(String(error))) throw error;
       }
-    }
+    });
   }
 
   private async getPart(

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { JetStreamApiError, jetstreamManager } from '@nats-io/jetstream';
+import { ConnectionError } from '@nats-io/transport-node';
 import type { Logger } from '../log.js';
 import { retryUntil } from '../retry.js';
 import type { Bus } from './bus.js';
@@ -31,6 +32,8 @@ export async function throughOutage<T>(bus: Bus, attempt: () => Promise<T>): Pro
   const giveUpAt = performance.now() + PATIENCE_MS;
   for (;;) {
     try {
+      // A request made now would be dropped, and wait out its whole time.
+      if (!bus.connected) throw new ConnectionError('the bus is away');
       return await attempt();
     } catch (error) {
       const hopeless = performance.now() > giveUpAt || bus.connection.isClosed();
