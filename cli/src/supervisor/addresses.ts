@@ -1,6 +1,7 @@
 import {
   checkPort,
   parseAddress,
+  parseLinkUrl,
   reservePort,
   type Address,
   type Transport,
@@ -58,19 +59,12 @@ export async function settleAddresses(
   const settleTcp = (path: SettingPath, address = ANY_LOOPBACK_PORT): Promise<string> =>
     settle(path, 'tcp', parseAddress(address));
 
-  async function settleUrl(url: string, index: number): Promise<string> {
-    const [, scheme = '', address, rest] = /^(\w+):\/\/([^/?]+:\d+)(.*)$/.exec(url) ?? [];
-    if (address === undefined) return url; // It has its protocol's well-known port.
-    const transport = OVER_UDP.includes(scheme.toLowerCase()) ? 'udp' : 'tcp';
-    return `${scheme}://${await settle(['listen', index], transport, parseAddress(address))}${rest}`;
-  }
-
   const listen: string[] = [];
-  const listeners: unknown[] = [];
-  for (const [index, entry] of (written.listen as (string | { url: string })[]).entries()) {
-    const url = await settleUrl(typeof entry === 'string' ? entry : entry.url, index);
-    listen.push(url);
-    listeners.push(typeof entry === 'string' ? url : { ...entry, url });
+  for (const [index, text] of config.listen.entries()) {
+    const { scheme, host, port } = parseLinkUrl(text, 'listen');
+    const transport = OVER_UDP.includes(scheme) ? 'udp' : 'tcp';
+    const address = await settle(['listen', index], transport, { host, port });
+    listen.push(`${scheme}://${address}${/\?.*/.exec(text)?.[0] ?? ''}`);
   }
   const api = await settleTcp(['api', 'listen'], config.api.listen);
   const keys = await settleTcp(['keys', 'listen'], config.keys.listen);
@@ -81,7 +75,7 @@ export async function settleAddresses(
   return {
     written: {
       ...written,
-      listen: listeners,
+      listen,
       ...section('api', { listen: api }),
       ...section('keys', { listen: keys }),
       ...section('bus', {

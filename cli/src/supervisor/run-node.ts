@@ -42,6 +42,9 @@ function checkFiles({ config, faultIn }: Settings): void {
     [['bus', 'ca'], config.bus.ca],
     [['keys', 'module'], config.keys.module],
     [['keys', 'pinFile'], config.keys.pinFile],
+    [['links', 'tls', 'cert'], config.links.tls?.cert],
+    [['links', 'tls', 'key'], config.links.tls?.key],
+    [['links', 'tls', 'ca'], config.links.tls?.ca],
     ...config.peers.map(({ key }, at): (typeof files)[number] => [['peers', at, 'key'], key]),
   ];
   for (const [path, file] of files) {

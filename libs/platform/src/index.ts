@@ -19,7 +19,7 @@ export { ensureStream, streamApi } from './bus/streams.js';
 export { parseLinkUrl, type LinkScheme, type LinkUrl } from './config/link-url.js';
 export { checkConfig, isOwnEndpoint, loadConfig, ownIdFor, resolvePath, withoutBlanks } from './config/load.js';
 export type { Config } from './config/load.js';
-export { configSchema } from './config/schema.js';
+export { configJsonSchema, configSchema } from './config/schema.js';
 export { parseAddress, parseByteSize, parseDurationMs, type Address } from './config/values.js';
 export { openContext } from './context.js';
 export type { RunningService, ServiceContext, StartService } from './context.js';

@@ -1,0 +1,67 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { parseYaml } from '@caravan/documents';
+import { checkConfig, configJsonSchema } from '@caravan/platform';
+import { policyJsonSchema } from '@caravan/policy';
+import { format, resolveConfig } from 'prettier';
+import { describe, expect, it } from 'vitest';
+import { REPO_ROOT } from '../harness/index.js';
+
+interface Setting {
+  properties?: Record<string, Setting>;
+  required?: string[];
+  items?: Setting;
+  enum?: string[];
+  default?: unknown;
+  description?: string;
+}
+
+const MANUAL = join(REPO_ROOT, 'docs/configuration.md');
+const TABLE = /(?<=<!-- settings: .* -->\n)[^]*(?=<!-- end of settings -->)/;
+
+function* settingsIn({ properties = {}, required }: Setting, prefix = '') {
+  for (const [key, setting] of Object.entries(properties)) {
+    const name = prefix + key;
+    const needed = required?.includes(key) ?? false;
+    if (!setting.properties || setting.description) yield { name, needed, ...setting };
+    yield* settingsIn(setting, `${name}.`);
+    if (setting.items) yield* settingsIn(setting.items, `${name}[].`);
+  }
+}
+
+function settingsTable(): string {
+  const rows = [...settingsIn(configJsonSchema())].map((setting) => {
+    const choices = setting.enum?.map((choice) => `\`${choice}\``).join(', ');
+    const meaning = [setting.description, choices && `One of ${choices}.`].filter(Boolean);
+    const plain = setting.default === undefined || typeof setting.default === 'object';
+    const preset = setting.needed ? 'needed' : plain ? '' : `\`${setting.default}\``;
+    return `| \`${setting.name}\` | ${preset} | ${meaning.join(' ').replaceAll('|', '\\|')} |`;
+  });
+  return ['', '| Setting | Default | Meaning |', '| --- | --- | --- |', ...rows, '', ''].join('\n');
+}
+
+async function expectFile(file: string, text: string): Promise<void> {
+  const options = { ...(await resolveConfig(file)), filepath: file };
+  await expect(await format(text, options)).toMatchFileSnapshot(file);
+}
+
+describe('what `npm run schemas` writes', () => {
+  it.each([
+    ['config', configJsonSchema],
+    ['policy', policyJsonSchema],
+  ])('has the JSON Schema of %s files as the code reads them', async (name, schema) => {
+    await expectFile(join(REPO_ROOT, `schemas/${name}.schema.json`), JSON.stringify(schema()));
+  });
+
+  it('has every setting in docs/configuration.md, with its default', async () => {
+    const manual = readFileSync(MANUAL, 'utf8');
+    expect(manual).toMatch(TABLE);
+    await expectFile(MANUAL, manual.replace(TABLE, settingsTable));
+  });
+});
+
+it('loads each example in docs/configuration.md', () => {
+  const examples = [...readFileSync(MANUAL, 'utf8').matchAll(/```yaml\n([^]*?)```/g)];
+  const ids = examples.map(([, text]) => checkConfig(parseYaml(text, MANUAL), '/').id);
+  expect(ids).toEqual(['ipn:2.0', 'ipn:2.0']);
+});
