@@ -271,12 +271,24 @@ importers:
 
   libs/policy:
     dependencies:
+      '@caravan/bpsec':
+        specifier: workspace:*
+        version: link:../bpsec
+      '@caravan/bsp':
+        specifier: workspace:*
+        version: link:../bsp
       '@caravan/bundle':
         specifier: workspace:*
         version: link:../bundle
+      '@caravan/crypto':
+        specifier: workspace:*
+        version: link:../crypto
       '@caravan/documents':
         specifier: workspace:*
         version: link:../documents
+      '@caravan/protection':
+        specifier: workspace:*
+        version: link:../protection
       yaml:
         specifier: ^2.9.1
         version: 2.9.1
@@ -441,12 +453,6 @@ importers:
 
   services/security:
     dependencies:
-      '@caravan/bpsec':
-        specifier: workspace:*
-        version: link:../../libs/bpsec
-      '@caravan/bsp':
-        specifier: workspace:*
-        version: link:../../libs/bsp
       '@caravan/bundle':
         specifier: workspace:*
         version: link:../../libs/bundle
@@ -465,6 +471,9 @@ importers:
       '@caravan/policy':
         specifier: workspace:*
         version: link:../../libs/policy
+      '@caravan/protection':
+        specifier: workspace:*
+        version: link:../../libs/protection
       '@grpc/grpc-js':
         specifier: ^1.14.7
         version: 1.14.7

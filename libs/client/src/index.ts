@@ -6,3 +6,4 @@ export type { Delivery, RegistrationName } from './delivery.js';
 export { operatorApi } from './operator.js';
 export type { Format, Payload, Report, SendOptions, Sent } from './sender.js';
 export type { SubscribeOptions, Subscription } from './subscription.js';
+export { policyApi } from './policy.js';

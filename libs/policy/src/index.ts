@@ -1,1 +1,14 @@
-export {};
+export { admit, submit } from './enforce/admission.js';
+export type { Arrival } from './enforce/arrival.js';
+export type { Enforcer, Payloads } from './enforce/enforcer.js';
+export { reject } from './enforce/judgement.js';
+export type { Admission, Assurance, Judgement, Rejection } from './enforce/judgement.js';
+export { seal, untouchedFormats, type Departure, type Parts } from './enforce/sealing.js';
+export type { Facts } from './language/conditions.js';
+export { INSECURE_POLICY, STRICT_POLICY } from './language/defaults.js';
+export { Policy } from './language/policy.js';
+export { policyJsonSchema } from './language/schema.js';
+export { checkPolicies } from './tools/check.js';
+export { explain, type Explanation, type Trial } from './tools/explain.js';
+export type { Finding } from './tools/findings.js';
+export { importHdtnPolicy, type ImportedPolicy } from './tools/hdtn.js';

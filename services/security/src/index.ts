@@ -1,1 +1,1 @@
-export {};
+export { start, startWith } from './service.js';

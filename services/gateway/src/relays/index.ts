@@ -1,4 +1,5 @@
 import type { Relay } from '../area.js';
+import { policyRelay } from './policy.js';
 
 /** The areas of the API that other services answer. */
-export const RELAYS: readonly Relay[] = [];
+export const RELAYS: readonly Relay[] = [policyRelay];

@@ -1,0 +1,170 @@
+// The end-to-end security blocks of a received bundle: RFC 6257 §3.6 and RFC 9172 §5.1.
+import { processBpsec } from '@caravan/bpsec';
+import { processBsp } from '@caravan/bsp';
+import { nodeOf, type Bundle, type NodeId } from '@caravan/bundle';
+import type { KeySelector } from '@caravan/crypto';
+import {
+  coversPayload,
+  type Check,
+  type Decision,
+  type FailureAction,
+  type Operation,
+} from '@caravan/protection';
+import type { Facts } from '../language/conditions.js';
+import type { Expectation } from '../language/schema.js';
+import { hopKey, type HopRuling } from './arrival.js';
+import type { Enforcer } from './enforcer.js';
+import { expectationFor, serviceOf, type AcceptRuling } from './expectations.js';
+import { reject, rejectBy, type Rejection } from './judgement.js';
+import {
+  isEncryption,
+  isOnPayload,
+  isSignature,
+  operationsOf,
+  passed,
+  payloadCover,
+  usesBpsec,
+} from './operations.js';
+
+/** One bundle before this node's policy. */
+export interface Hearing {
+  readonly node: Enforcer;
+  readonly facts: Facts;
+  readonly hop: HopRuling;
+  readonly accept: AcceptRuling;
+  readonly operations: readonly Operation[];
+  /** Whether the hop is authenticated, by TLS or by a MAC. */
+  readonly authenticated: boolean;
+  /** bp7: the hop has still to be authenticated, by the block on the payload. */
+  readonly needsCover: boolean;
+  /** bp7: a BIB on the payload may be the neighbour's, and meant for this node. */
+  readonly mayHaveHopBib: boolean;
+}
+
+export interface Opened {
+  readonly ok: true;
+  readonly bundle: Bundle;
+  readonly checks: readonly Check[];
+  /** Whether an operation waits for the rest of the payload. */
+  readonly incomplete: boolean;
+}
+
+const FAILURE_ACTIONS = {
+  refuse: 'refuse',
+  'drop-block': 'drop-target',
+  continue: 'continue',
+} as const satisfies Record<Expectation['onFailure'], FailureAction>;
+
+function ownersKey(operation: Operation): KeySelector {
+  const isForRecipient = operation.kind === 'pcb' || operation.kind === 'esb';
+  return { owner: nodeOf(isForRecipient ? operation.destination : operation.source) };
+}
+
+/** The BIBs of the payload's signer: one block may cover the primary block as well. */
+function isHopBib(operation: Operation, { operations, mayHaveHopBib }: Hearing): boolean {
+  if (!mayHaveHopBib || operation.kind !== 'bib') return false;
+  const cover = payloadCover(operations);
+  return cover?.kind === 'bib' && cover.source === operation.source;
+}
+
+/** What a waypoint does with a BPSec operation that no rule speaks of. */
+function decideForHop(operation: Operation, key: KeySelector, hearing: Hearing): Decision | undefined {
+  // A BIB under a secret that this node shares with its source is of no use further on.
+  if (isHopBib(operation, hearing)) return { role: 'acceptor', key, onFailure: 'continue' };
+  const isCover = hearing.needsCover && operation.kind === 'bcb' && isOnPayload(operation);
+  return isCover ? { role: 'verifier', key } : undefined;
+}
+
+function decide(operation: Operation, hearing: Hearing): Decision | undefined {
+  const { node, facts, hop, accept } = hearing;
+  const expectation = expectationFor(operation, accept, facts, node.isLocal);
+  const fromNeighbour = isHopBib(operation, hearing) && nodeOf(operation.source) === facts.neighbour;
+  const usual = fromNeighbour ? hopKey(hop, nodeOf(operation.source)) : ownersKey(operation);
+  const named = expectation?.key === undefined ? undefined : { name: expectation.key };
+  const key = named ?? (expectation?.required ? ownersKey(operation) : usual);
+  const isForUs = node.isLocal(operation.destination);
+  const asked = expectation?.role ?? (expectation && isSignature(operation) ? 'verifier' : undefined);
+  const role = isForUs ? 'acceptor' : asked;
+  if (role === undefined) return decideForHop(operation, key, hearing);
+  const onFailure = FAILURE_ACTIONS[expectation?.onFailure ?? 'refuse'];
+  const oneIsEnough = onFailure === 'refuse' && role === 'acceptor' && operation.kind === 'pib';
+  return {
+    role,
+    key,
+    dialect: accept.dialect ?? node.policy.dialectOf(operation.source, facts),
+    onFailure: oneIsEnough ? 'unless-another' : onFailure,
+    keep: isForUs && !facts.local && expectation?.role === 'verifier',
+  };
+}
+
+function overBudget(bundle: Bundle, hearing: Hearing): Rejection | undefined {
+  if (hearing.authenticated || usesBpsec(bundle)) return undefined;
+  const { node, operations } = hearing;
+  const costly = operations.filter((each) => each.kind !== 'bab' && decide(each, hearing));
+  if (costly.length === 0 || node.affordsRsa(costly.length)) return undefined;
+  const detail = 'senders that are not authenticated have used up their RSA operations';
+  return { ...reject('rsa-budget', detail), waits: true };
+}
+
+/** Verifies and decrypts what policy makes this node the verifier or acceptor of. */
+export async function open(bundle: Bundle, hearing: Hearing): Promise<Opened | Rejection> {
+  const { node, facts, accept } = hearing;
+  const unaffordable = overBudget(bundle, hearing);
+  if (unaffordable) return unaffordable;
+  const receiver = {
+    decide: (operation: Operation) => decide(operation, hearing),
+    deferFragments: facts.local,
+    limits: node.limits,
+  };
+  const process = usesBpsec(bundle) ? processBpsec : processBsp;
+  const result = await process(bundle, receiver, node.crypto);
+  if (node.observer) result.checks?.forEach((check) => node.observer?.step(describe(check)));
+  if (!result.ok) {
+    const failed = result.checks?.findLast((check) => !passed(check));
+    const stated = failed && expectationFor(failed, accept, facts, node.isLocal);
+    return rejectBy(stated && accept.by[serviceOf(failed)], result);
+  }
+  const incomplete = result.awaits !== undefined;
+  if (facts.local && !bundle.primary.fragment) {
+    const sealed = operationsOf(result.bundle).find((each) => isEncryption(each) && isOnPayload(each));
+    if (sealed) {
+      const detail = `the payload is still encrypted for ${sealed.destination}`;
+      return reject(`${sealed.kind}-misdirected`, detail);
+    }
+  }
+  return { ok: true, bundle: result.bundle, checks: result.checks, incomplete };
+}
+
+function describe({ kind, source, target, result, detail }: Check): string {
+  const block = { 0: 'the primary block', 1: 'the payload' }[target.type ?? -1];
+  const what = block ?? (target.type === undefined ? 'a hidden block' : `block type ${target.type}`);
+  return `${kind.toUpperCase()} of ${source} on ${what}: ${result}${detail ? ` (${detail})` : ''}`;
+}
+
+/** bp7: the strict default admits a payload only under a BIB or BCB that this node has verified. */
+export function uncovered(checks: readonly Check[], { operations, hop }: Hearing): Rejection | undefined {
+  const cover = payloadCover(operations);
+  const check = checks.find((each) => each.kind === cover?.kind && isOnPayload(each));
+  if (check && passed(check)) return undefined;
+  if (cover === undefined) {
+    const detail = 'no BIB or BCB covers the payload, and the link does not authenticate the hop';
+    return rejectBy(hop.by.require, { reason: 'bib-missing', detail });
+  }
+  const cause = check?.cause ?? (check?.result === 'failed' ? 'invalid' : 'no-key');
+  const detail = check?.detail ?? `the ${cover.kind.toUpperCase()} of ${cover.source} was not checked`;
+  return rejectBy(hop.by.require, { reason: `${cover.kind}-${cause}`, detail });
+}
+
+/** The nodes whose signatures cover the whole payload. A relay's BIB speaks only for its hop. */
+export function signersOf(bundle: Bundle, checks: readonly Check[], hearing: Hearing): NodeId[] {
+  const { facts, accept, node } = hearing;
+  const isRelays = (check: Check): boolean =>
+    isHopBib(check, hearing) &&
+    nodeOf(check.source) === facts.neighbour &&
+    facts.neighbour !== nodeOf(facts.source) &&
+    expectationFor(check, accept, facts, node.isLocal)?.required !== true;
+  const verified = checks.filter((check) => isSignature(check) && passed(check) && !isRelays(check));
+  const by = (signer: NodeId): Check[] => verified.filter(({ source }) => nodeOf(source) === signer);
+  const sources = new Set(verified.map(({ source }) => nodeOf(source)));
+  return [...sources].filter((signer) => coversPayload(bundle, by(signer)));
+}

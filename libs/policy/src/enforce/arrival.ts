@@ -1,0 +1,135 @@
+// What is settled between this node and the neighbour that a bundle came from.
+import { authenticateHop } from '@caravan/bsp';
+import {
+  checkBundle,
+  nodeOf,
+  payloadCrcCheck,
+  previousNodeOf,
+  type Bundle,
+  type BundleBytes,
+  type NodeId,
+} from '@caravan/bundle';
+import type { KeySelector } from '@caravan/crypto';
+import type { Operation } from '@caravan/protection';
+import type { Facts } from '../language/conditions.js';
+import type { Ruling } from '../language/rule-list.js';
+import type { HopSettings } from '../language/schema.js';
+import type { Enforcer } from './enforcer.js';
+import { reject, rejectBy, type Rejection } from './judgement.js';
+import { payloadCover, usesBpsec } from './operations.js';
+
+/** How a bundle has reached this node. */
+export interface Arrival {
+  /** Undefined where the link does not name it. */
+  readonly neighbour: NodeId | undefined;
+  /** Whether the link has mutually authenticated TLS. */
+  readonly tls: boolean;
+  readonly link: string;
+  /** The formats that the link admits. */
+  readonly formats: readonly string[];
+  /** The transfer broke off inside the payload. */
+  readonly truncated?: boolean | undefined;
+  /** It was joined from fragments, each of which arrived in this way. */
+  readonly reassembled?: boolean | undefined;
+  /** The hop was authenticated already, for its fragments or its wrapper. */
+  readonly authenticated?: boolean | undefined;
+  /** Whether that also showed who the neighbour is. */
+  readonly proven?: boolean | undefined;
+  /** How many wrappers were around it. */
+  readonly depth?: number | undefined;
+}
+
+export type HopRuling = Ruling<HopSettings>;
+
+/** The most neighbours whose keys are tried on a BAB when nothing tells who sent it. */
+const MAX_GUESSED_NEIGHBOURS = 16;
+
+/** Who the bundle says has forwarded it. */
+export function claimedNeighbour(bundle: Bundle, operations: readonly Operation[]): NodeId {
+  const { source } = bundle.primary;
+  const bab = operations.find((each) => each.kind === 'bab' && each.source !== source);
+  const cover = usesBpsec(bundle) ? payloadCover(operations) : undefined;
+  return nodeOf(bab?.source ?? previousNodeOf(bundle) ?? cover?.source ?? source);
+}
+
+export function needsMac(bundle: Bundle, hop: HopRuling, arrival: Arrival): boolean {
+  if (arrival.authenticated || hop.require === 'nothing') return false;
+  // Each fragment had its own BAB, whereas one BIB covers them all.
+  if (arrival.reassembled && !usesBpsec(bundle)) return false;
+  return hop.require === 'mac' || !arrival.tls;
+}
+
+export function lacksTls(hop: HopRuling, tls: boolean): Rejection | undefined {
+  if (tls || hop.tls !== 'required') return undefined;
+  const detail = 'the link does not have mutually authenticated TLS';
+  return rejectBy(hop.by.tls, { reason: 'tls-required', detail });
+}
+
+export function nonconformance(bundle: Bundle, hop: HopRuling): Rejection | undefined {
+  const violation = checkBundle(bundle).find(({ code }) => !hop.tolerate.includes(code));
+  if (violation === undefined) return undefined;
+  const detail = `${violation.message}; a \`hops\` rule can tolerate ${violation.code}`;
+  return rejectBy(hop.by.tolerate, { reason: violation.code, detail });
+}
+
+/** RFC 6257 §3.9: what is left of a broken transfer cannot be authenticated. */
+export function forbidsTruncation(hop: HopRuling, needed: boolean): Rejection | undefined {
+  if (hop.reactiveFragmentation && !needed) return undefined;
+  const detail = needed
+    ? 'the transfer broke off, and a part of a bundle cannot be authenticated'
+    : 'the transfer broke off, and policy forbids reactive fragmentation';
+  const rule = needed ? hop.by.require : hop.by.reactiveFragmentation;
+  return rejectBy(rule, { reason: 'truncated', detail });
+}
+
+/** Decoding has checked every other CRC. Throws `BundleFormatError` for a wrong one. */
+export async function checkPayloadCrc(bytes: BundleBytes, node: Enforcer): Promise<void> {
+  const check = bytes.payload && payloadCrcCheck(bytes.head);
+  if (!bytes.payload || !check) return;
+  for await (const chunk of node.payloads.read(bytes.payload)) check.update(chunk);
+  check.finish(bytes.tail);
+}
+
+export function hopKey(hop: HopRuling, neighbour: NodeId): KeySelector {
+  return hop.key === undefined ? { owner: neighbour } : { name: hop.key };
+}
+
+function possibleForwarders(
+  bundle: Bundle,
+  operations: readonly Operation[],
+  { neighbour, tls }: Arrival,
+  node: Enforcer,
+): NodeId[] {
+  if (neighbour !== undefined && tls) return [neighbour];
+  const claimed = claimedNeighbour(bundle, operations);
+  if (neighbour !== undefined) return neighbour === claimed ? [neighbour] : [neighbour, claimed];
+  return [...new Set([claimed, ...node.peers.slice(0, MAX_GUESSED_NEIGHBOURS)])];
+}
+
+/** RFC 6257 §3.6. The neighbour is the node whose key verifies, whatever the link has claimed. */
+export async function verifyBabs(
+  bundle: Bundle,
+  operations: readonly Operation[],
+  arrival: Arrival,
+  facts: Facts,
+  node: Enforcer,
+): Promise<{ ok: true; bundle: Bundle; neighbour: NodeId } | Rejection> {
+  const { policy, crypto, limits, isLocal } = node;
+  let rejection: Rejection | undefined;
+  for (const neighbour of possibleForwarders(bundle, operations, arrival, node)) {
+    const hop = policy.hops.rule({ ...facts, neighbour });
+    const keyFor = (): KeySelector => hopKey(hop, neighbour);
+    const request = { dialect: hop.dialect, isLocal, keyFor, neighbour, limits };
+    const result = await authenticateHop(bundle, request, crypto);
+    if (result.ok) {
+      node.observer?.step(`verify and remove the BAB of ${neighbour}`);
+      return { ok: true, bundle: result.bundle, neighbour };
+    }
+    const unknown = result.reason === 'bab-no-key';
+    if (rejection === undefined || (rejection.reason === 'bab-no-key' && !unknown)) {
+      rejection = rejectBy(hop.by.require, result);
+    }
+    if (!unknown && (arrival.neighbour !== undefined || result.reason !== 'bab-invalid')) break;
+  }
+  return rejection ?? reject('bab-unknown-source', 'nothing tells who has forwarded it');
+}

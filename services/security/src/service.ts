@@ -1,0 +1,42 @@
+import { PolicyServiceDefinition, SecurityServiceDefinition } from '@caravan/contracts';
+import { CryptoUnavailableError, type Crypto } from '@caravan/crypto';
+import { retryUntil, type RunningService, type ServiceContext } from '@caravan/platform';
+import { Enforcers } from './enforcers.js';
+import { Intake } from './intake.js';
+import { operatorHandlers } from './operator.js';
+import { PolicyStore } from './policy-store.js';
+import { Sealer } from './sealer.js';
+import { Setbacks } from './setbacks.js';
+
+export async function start(context: ServiceContext): Promise<RunningService> {
+  const away = (): Promise<never> => Promise.reject(new CryptoUnavailableError('no key service'));
+  const crypto = { mac: away, verifyMac: away, sign: away, verifySignature: away };
+  return startWith(context, { ...crypto, encrypt: away, decrypt: away });
+}
+
+/** Runs the service over any provider of cryptography, and closes that when it stops. */
+export function startWith(context: ServiceContext, crypto: Crypto & { close?(): void }): RunningService {
+  const { bus, signal } = context;
+  const store = new PolicyStore(context);
+  const enforcers = new Enforcers(context, store, crypto);
+  const setbacks = new Setbacks(context);
+  const intake = new Intake(context, enforcers, setbacks);
+  const sealer = new Sealer(context, enforcers, setbacks);
+  const servings = [
+    bus.serve(SecurityServiceDefinition, {
+      admit: (request) => intake.admit(request),
+      submit: (request) => intake.submit(request),
+      originate: (request) => intake.originate(request),
+      seal: (request) => sealer.seal(request),
+    }),
+    bus.serve(PolicyServiceDefinition, operatorHandlers(context, store, enforcers)),
+  ];
+  retryUntil(signal, () => store.current()).catch(() => undefined);
+  return {
+    async stop() {
+      await Promise.all(servings.map((serving) => serving.stop()));
+      setbacks.stop();
+      crypto.close?.();
+    },
+  };
+}
