@@ -1,7 +1,14 @@
+import { decodeBundle } from '@caravan/bundle';
 import { operatorApi, type Connection } from '@caravan/client';
 import { HeldFilter, type HeldBundle } from '@caravan/contracts';
+import { describeBundle, type BundleDescription } from '@caravan/inspect';
 
 const PAGE = 500;
+
+/** Only a bundle that was listed `withBlocks` has a description. */
+export function describeHeld({ blocks }: HeldBundle): BundleDescription | undefined {
+  return blocks && describeBundle(decodeBundle(blocks));
+}
 
 /** The bundles that a node holds, page after page, up to a limit. */
 export async function* heldBundles(

@@ -1,12 +1,13 @@
 import { CaravanClient, type Connection } from '@caravan/client';
 import type { BundleEvent, HeldBundle } from '@caravan/contracts';
+import { bundleTree } from '@caravan/inspect';
 import { parseDurationMs } from '@caravan/platform';
 import { Option, type Command } from 'commander';
-import { summariseBlocks } from '../bundles/blocks.js';
 import { describeEvent, describeProtection, describeWait, holdingName, HOLDINGS } from '../bundles/events.js';
-import { heldBundles } from '../bundles/held.js';
+import { describeHeld, heldBundles } from '../bundles/held.js';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
+import { treeLines } from '../inspect/tree-lines.js';
 import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
 import { note, print, printJson, printTable } from '../terminal/output.js';
 import { paint, printable } from '../terminal/text.js';
@@ -30,7 +31,7 @@ const MOST_COPIES = 100;
 const fromNow = (atMs: number): string => `in ${formatDuration(Math.max(0, atMs - Date.now()))}`;
 
 function asJson(held: HeldBundle): object {
-  const blocks = held.blocks && summariseBlocks(held.blocks);
+  const blocks = describeHeld(held)?.blocks;
   return { ...held, holding: holdingName(held.holding), blocks };
 }
 
@@ -63,10 +64,8 @@ function printHeld(held: HeldBundle): void {
     ['expires', `${formatTime(held.expiresAtMs)}, ${fromNow(held.expiresAtMs)}`],
   ];
   printTable([], facts, '  ');
-  const blocks = summariseBlocks(held.blocks);
-  const rows = blocks.map((block) => [block.kind, block.type, block.lengthBytes, block.security ?? '']);
-  print();
-  printTable(['block', 'type', 'bytes', ''], rows, '  ');
+  const description = describeHeld(held);
+  if (description) print(`\n${treeLines(bundleTree(description).children ?? []).join('\n')}`);
 }
 
 async function show(connection: Connection, id: string, options: Options): Promise<void> {
