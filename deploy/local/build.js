@@ -9,7 +9,7 @@ const stamp = buildStamp();
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 await build({
   absWorkingDir: root,
-  entryPoints: { caravan: 'cli/src/main.ts' },
+  entryPoints: { caravan: 'cli/src/main.ts', client: 'libs/client/src/index.ts' },
   outdir: 'dist',
   bundle: true,
   splitting: true,

@@ -1,4 +1,4 @@
-import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { spawn, type ChildProcessWithoutNullStreams, type StdioOptions } from 'node:child_process';
 import { join } from 'node:path';
 import { endProcess, owned, REPO_ROOT } from './resources.js';
 
@@ -28,7 +28,10 @@ export class CliProcess {
 
   constructor(args: readonly string[], { input, cwd, env }: CliOptions = {}) {
     const options = { cwd, env: { ...process.env, ...env } };
-    this.child = owned(spawn(process.execPath, [CARAVAN, ...args], options));
+    // Through the channel, a node notices that the test has been killed.
+    const stdio: StdioOptions = args[0] === 'up' ? ['pipe', 'pipe', 'pipe', 'ipc'] : 'pipe';
+    const child = spawn(process.execPath, [CARAVAN, ...args], { ...options, stdio });
+    this.child = owned(child as ChildProcessWithoutNullStreams);
     this.child.stdin.on('error', () => undefined).end(input);
     this.child.stdout.on('data', (chunk: Buffer) => this.output.push(chunk));
     this.child.stderr.setEncoding('utf8').on('data', (text: string) => (this.stderr += text));

@@ -23,6 +23,9 @@ async function up(flags: UpFlags & { readonly json?: boolean }): Promise<void> {
       (again ? kill : stop).abort();
     });
   }
+  // A program that forked this node, as the demo does, takes it along however it ends.
+  process.on('disconnect', () => stop.abort());
+  process.channel?.unref();
   const settings = readSettings(flags);
   const { data } = settings.config;
   await runNode(settings, {
