@@ -16,7 +16,7 @@ export function describeFinding({ file, line, severity, rule, message }: Finding
 
 async function keyNamesIn(files: readonly string[]): Promise<string[]> {
   const read = await Promise.all(files.map((file) => readKeyFile(file)));
-  return read.flatMap(({ entries }) => entries.map(({ name }) => name));
+  return read.flatMap(({ entries }) => entries.flatMap(({ name }) => name ?? []));
 }
 
 export async function checkCommand(files: string[], options: Options): Promise<void> {

@@ -9,11 +9,12 @@ import {
   type Decision,
   type FailureAction,
   type Operation,
+  type Receiver,
 } from '@caravan/protection';
 import type { Facts } from '../language/conditions.js';
 import type { Expectation } from '../language/schema.js';
 import { hopKey, type HopRuling } from './arrival.js';
-import type { Enforcer } from './enforcer.js';
+import { readAll, type Enforcer } from './enforcer.js';
 import { expectationFor, serviceOf, type AcceptRuling } from './expectations.js';
 import { reject, rejectBy, type Rejection } from './judgement.js';
 import {
@@ -93,7 +94,6 @@ function decide(operation: Operation, hearing: Hearing): Decision | undefined {
     key,
     dialect: accept.dialect ?? node.policy.dialectOf(operation.source, facts),
     onFailure: oneIsEnough ? 'unless-another' : onFailure,
-    keep: isForUs && !facts.local && expectation?.role === 'verifier',
   };
 }
 
@@ -111,9 +111,12 @@ export async function open(bundle: Bundle, hearing: Hearing): Promise<Opened | R
   const { node, facts, accept } = hearing;
   const unaffordable = overBudget(bundle, hearing);
   if (unaffordable) return unaffordable;
-  const receiver = {
+  const receiver: Receiver = {
     decide: (operation: Operation) => decide(operation, hearing),
-    deferFragments: facts.local,
+    // custody joins only whole bundles, so no fragment is opened and sent on ahead of the others.
+    deferFragments: true,
+    restoreCrc: facts.local ? undefined : 'crc16',
+    read: (data) => readAll(node.payloads, data),
     limits: node.limits,
   };
   const process = usesBpsec(bundle) ? processBpsec : processBsp;

@@ -1,4 +1,4 @@
-import type { Data, Eid, ExternalData, NodeId } from '@caravan/bundle';
+import { isExternal, type Data, type Eid, type ExternalData, type NodeId } from '@caravan/bundle';
 import type { Crypto, KeySelector } from '@caravan/crypto';
 import type { Limits } from '@caravan/protection';
 import type { Facts } from '../language/conditions.js';
@@ -10,6 +10,14 @@ export interface Payloads {
   readonly inlineBytes: number;
   read(data: Data): AsyncIterable<Uint8Array>;
   write(bytes: Uint8Array): Promise<ExternalData>;
+}
+
+/** For data that is known to be small. */
+export async function readAll(payloads: Payloads, data: Data): Promise<Uint8Array> {
+  if (!isExternal(data)) return data;
+  const chunks: Uint8Array[] = [];
+  for await (const chunk of payloads.read(data)) chunks.push(chunk);
+  return Buffer.concat(chunks);
 }
 
 export type Stage = 'arrival' | 'acceptance' | 'protection' | 'departure';

@@ -23,7 +23,7 @@ import {
   type FormatName,
   type NodeId,
 } from '@caravan/bundle';
-import type { Enforcer, Payloads } from './enforcer.js';
+import { readAll, type Enforcer, type Payloads } from './enforcer.js';
 
 /** What precedes the inner bundle in the wrapper's administrative record. */
 interface RecordHeader {
@@ -63,12 +63,8 @@ const RECORD_HEADERS: Readonly<Partial<Record<FormatName, RecordHeader>>> = {
   },
 };
 
-async function readPart(payloads: Payloads, data: Data, at: number, most: number): Promise<Uint8Array> {
-  const part = sliceData(data, at, Math.min(most, data.length - at));
-  if (!isExternal(part)) return part;
-  const chunks: Uint8Array[] = [];
-  for await (const chunk of payloads.read(part)) chunks.push(chunk);
-  return Buffer.concat(chunks);
+function readPart(payloads: Payloads, data: Data, at: number, most: number): Promise<Uint8Array> {
+  return readAll(payloads, sliceData(data, at, Math.min(most, data.length - at)));
 }
 
 /** A large payload stays where it is, and only the bytes around it are written. */
