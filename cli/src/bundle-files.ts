@@ -66,6 +66,11 @@ function looksLikeText(bytes: Buffer): boolean {
   return unmarked !== start || /^(\0?[\s!-~]\0?){2}/.test(start);
 }
 
+/** Text that starts with a letter from p to z, or with a brace, has the first byte of bp7-draft00. */
+function isProse(bytes: Uint8Array): boolean {
+  return /^[\s!-~]{8,}$/.test(Buffer.from(bytes.subarray(0, SNIFFED_BYTES)).toString('latin1'));
+}
+
 function bundleBytes(content: Buffer, name: string): Uint8Array {
   if (content.length > limitFor(content)) {
     throw new UsageError(
@@ -99,7 +104,7 @@ export async function readBundleFile(path: string): Promise<BundleFile> {
     return { name, bytes, bundle: decodeBundle(bytes) };
   } catch (cause) {
     if (!(cause instanceof BundleFormatError)) throw cause;
-    const format = detectFormat(bytes);
+    const format = isProse(bytes) ? undefined : detectFormat(bytes);
     const verdict =
       bytes.length === 0 ? 'empty' : `not a ${format ? `valid ${format} ` : ''}bundle`;
     throw new UsageError(`${name}: ${verdict}: ${cause.message}`, { cause });

@@ -70,6 +70,6 @@ export function define(command: Command): void {
     command,
     'caravan inspect received.bundle',
     'caravan inspect --json captures/*.bpv7',
-    'echo 0610110201010100000000819e94a800003c000108026869 | caravan inspect',
+    'echo 06101002010101000000008395e8eb49003c000108026869 | caravan inspect',
   );
 }

@@ -1,8 +1,5 @@
-import { CRC_BYTES, crcMismatch, crcOf, crcOverField } from './crc.js';
-import { isExternal, NO_BYTES, sliceData } from './data.js';
-import type { Eid } from './eid.js';
+import { NO_BYTES } from './data.js';
 import { CborReader } from './encoding/cbor-reader.js';
-import { BundleFormatError } from './errors.js';
 import { type BlockHeader, type Codec, PAYLOAD_TYPE } from './formats/codec.js';
 import { FORMATS } from './formats/table.js';
 import { BlockWire } from './formats/wire.js';
@@ -45,7 +42,8 @@ export class BundleReader extends CborReader {
   readonly blocks: Block[] = [];
   readonly #codec: Codec;
   readonly #bytes: BundleBytes;
-  #blockAt = 0;
+  /** Where the block that is being read starts. */
+  blockAt = 0;
   #references = 0;
   #hasPayload = false;
 
@@ -77,15 +75,15 @@ export class BundleReader extends CborReader {
     if (blocks.length === MAX_DECODED_BLOCKS) {
       this.fail('type', `the bundle has more than ${MAX_DECODED_BLOCKS} blocks`);
     }
-    this.#blockAt = this.position;
+    this.blockAt = this.position;
     const header = this.#codec.readHeader(this, this.primary);
     this.#references += header.eidReferences?.length ?? 0;
     if (this.#references > MAX_EID_REFERENCES) {
       const problem = `the bundle has more than ${MAX_EID_REFERENCES}`;
-      this.fail('EID references', problem, this.#blockAt);
+      this.fail('EID references', problem, this.blockAt);
     }
     if (header.type === PAYLOAD_TYPE) {
-      if (this.#hasPayload) this.fail('type', 'is a second payload block', this.#blockAt);
+      if (this.#hasPayload) this.fail('type', 'is a second payload block', this.blockAt);
       this.scope = 'payload block';
     }
     return header;
@@ -96,9 +94,8 @@ export class BundleReader extends CborReader {
     const dataAt = this.position;
     const data =
       header.type === PAYLOAD_TYPE ? this.#payload(header) : this.take(header.length, 'data');
-    this.#codec.readTrailer?.(this, this.#blockAt, header.crcType, data);
-    const { dictionary } = this.primary;
-    this.blocks.push(blockOf(this, this.#blockAt, dataAt, header, data, dictionary));
+    this.#codec.readTrailer?.(this, this.blockAt, header.crcType, data);
+    this.blocks.push(blockOf(this, this.blockAt, dataAt, header, data, this.primary));
   }
 
   /** Reads up to the first byte of the payload. */
@@ -135,24 +132,17 @@ export class BundleReader extends CborReader {
   }
 }
 
-function blockOf(
+/** The block that the reader has just come to the end of. */
+export function blockOf(
   reader: CborReader,
   start: number,
   dataAt: number,
   header: BlockHeader,
   data: Data,
-  dictionary: Uint8Array | undefined,
+  primary: Primary | undefined,
 ): Block {
   const { type, number, flags, eidReferences, crcType } = header;
-  const wire = new BlockWire(
-    reader.source,
-    start,
-    dataAt,
-    reader.position,
-    header,
-    data,
-    dictionary,
-  );
+  const wire = new BlockWire(reader.source, start, dataAt, reader.position, header, data, primary);
   return { type, number, flags, eidReferences, crcType, data, wire };
 }
 
@@ -166,122 +156,4 @@ export function toBundleBytes(input: Uint8Array | BundleBytes): BundleBytes {
  */
 export function decodeBundle(input: Uint8Array | BundleBytes): Bundle {
   return new BundleReader(toBundleBytes(input)).readToEnd();
-}
-
-/** Where the payload's bytes lie, from the first bytes of a bundle. Throws if those are malformed. */
-export function locatePayload(
-  prefix: Uint8Array,
-): { offset: number; length: number } | 'incomplete' {
-  try {
-    const reader = new BundleReader(toBundleBytes(prefix));
-    const { length } = reader.seekPayload();
-    return { offset: reader.position, length };
-  } catch (error) {
-    if (error instanceof BundleFormatError && error.truncated) return 'incomplete';
-    throw error;
-  }
-}
-
-/** Checks the CRC of a payload that passes by in pieces. */
-export interface PayloadCrcCheck {
-  update(chunk: Uint8Array): void;
-  /** Takes the bytes that follow the payload. Throws `BundleFormatError` if the CRC is wrong. */
-  finish(tail: Uint8Array): void;
-}
-
-/**
- * @param head The bundle up to the first byte of its payload, or further.
- * @returns Undefined if the payload has no CRC.
- */
-export function payloadCrcCheck(head: Uint8Array): PayloadCrcCheck | undefined {
-  const reader = new BundleReader(toBundleBytes(head));
-  let start = reader.position;
-  let header = reader.nextHeader()!;
-  while (header.type !== PAYLOAD_TYPE) {
-    reader.readBody(header);
-    start = reader.position;
-    header = reader.nextHeader()!;
-  }
-  const { crcType, length } = header;
-  if (crcType === 'none') return undefined;
-  const endsWithBreak = head[start] === 0x9f;
-  const crcAt = reader.position + length;
-  let computed = crcOf(crcType, head, 0, start, reader.position);
-  return {
-    update(chunk) {
-      computed = crcOf(crcType, chunk, computed);
-    },
-    finish(tail) {
-      const field = new CborReader(tail, 'payload block');
-      field.bytesLength('CRC');
-      let value = crcOverField(crcType, crcOf(crcType, tail, computed, 0, field.position));
-      const stated = field.fixed(CRC_BYTES[crcType], 'CRC');
-      if (endsWithBreak) value = crcOf(crcType, field.take(1, 'array'), value);
-      if (stated === value) return;
-      throw new BundleFormatError(crcAt, 'payload block, CRC', crcMismatch(crcType, stated, value));
-    },
-  };
-}
-
-/** What was read of a bundle whose bytes end early: its first blocks, and part of its payload. */
-export function decodeThroughPayload(
-  input: Uint8Array | BundleBytes,
-): { bundle: Bundle; declaredLength: number } | undefined {
-  const { head, payload } = toBundleBytes(input);
-  if (locatePayload(head) === 'incomplete') return undefined;
-  const reader = new BundleReader(toBundleBytes(head));
-  const { length, ...fields } = reader.seekPayload();
-  if (payload) reader.end('data');
-  const received = payload ?? head.subarray(reader.position);
-  const data = sliceData(received, 0, Math.min(received.length, length));
-  const block: Block = { ...fields, crcType: isExternal(data) ? 'none' : fields.crcType, data };
-  const bundle = {
-    format: reader.format,
-    primary: reader.primary,
-    blocks: [...reader.blocks, block],
-  };
-  return { bundle, declaredLength: length };
-}
-
-export interface DecodeBlockOptions {
-  /** bp6: the block's EID references, in place of what its offsets mean in this dictionary. */
-  readonly eidReferences?: readonly Eid[] | undefined;
-}
-
-/** Reads blocks that lie one after another outside a bundle, as a security block holds them. */
-export function decodeBlocks(
-  { format, primary }: Pick<Bundle, 'format' | 'primary'>,
-  bytes: Uint8Array,
-  { eidReferences }: DecodeBlockOptions = {},
-): Block[] {
-  const { codec } = FORMATS[format];
-  const reader = new CborReader(bytes, 'encapsulated block');
-  const blocks: Block[] = [];
-  let references = 0;
-  do {
-    const start = reader.position;
-    const header = codec.readHeader(reader, primary, eidReferences);
-    references += header.eidReferences?.length ?? 0;
-    if (blocks.length === MAX_DECODED_BLOCKS || references > MAX_EID_REFERENCES) {
-      reader.fail('type', 'there are more blocks or EID references than a bundle may have', start);
-    }
-    const dataAt = reader.position;
-    const data = reader.take(header.length, 'data');
-    codec.readTrailer?.(reader, start, header.crcType, data);
-    const dictionary = eidReferences ? undefined : primary.dictionary;
-    blocks.push(blockOf(reader, start, dataAt, header, data, dictionary));
-  } while (reader.remaining > 0);
-  return blocks;
-}
-
-/** Reads exactly one block, in the format and against the dictionary of `bundle`. */
-export function decodeBlock(
-  bundle: Pick<Bundle, 'format' | 'primary'>,
-  bytes: Uint8Array,
-  options?: DecodeBlockOptions,
-): Block {
-  const [block, ...others] = decodeBlocks(bundle, bytes, options);
-  if (others.length === 0) return block!;
-  const length = block!.wire!.header.length + block!.data.length + block!.wire!.trailer.length;
-  throw new BundleFormatError(length, 'encapsulated block', 'another block follows it');
 }

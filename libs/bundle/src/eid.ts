@@ -140,9 +140,13 @@ export function compileEidPattern(pattern: string): EidMatcher {
     return (eid) => canonicalEid(eid) === exact;
   }
   if (pattern === '*') return () => true;
-  const matches = compileWildcards(canonicalPattern(pattern));
+  const canonical = canonicalPattern(pattern);
+  const matches = compileWildcards(canonical);
+  // `ipn:2.*` is node 2, and not every node of allocator 2.
+  const isOneIpnNode = /^ipn:\d+\.[^.]*$/.test(canonical);
   return (endpoint) => {
     const eid = canonicalEid(endpoint);
+    if (isOneIpnNode && eid.indexOf('.') !== eid.lastIndexOf('.')) return false;
     return matches(eid) || (BARE_DTN_NODE.test(eid) && matches(`${eid}/`));
   };
 }

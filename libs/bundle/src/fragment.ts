@@ -1,6 +1,6 @@
 import { hasBlockFlag, payloadBlock, payloadOf, withData, withPrimary } from './blocks.js';
 import { sliceData } from './data.js';
-import { decodeThroughPayload } from './decode.js';
+import { decodeThroughPayload } from './decode-partial.js';
 import { type Eid, isNullEid, nodeOf } from './eid.js';
 import { encodedLength } from './encode.js';
 import { BundleEncodeError, BundleFormatError } from './errors.js';
@@ -69,12 +69,22 @@ export function fragmentAt(bundle: Bundle, offset: number, length: number): Bund
   );
 }
 
-/** The longest fragment from `offset` that encodes to at most `maxBytes`. */
+/** The longest fragment from `offset` that encodes to at most `maxBytes`, if there can be one. */
 export function largestFragment(
   bundle: Bundle,
   offset: number,
   maxBytes: number,
 ): Bundle | undefined {
+  try {
+    return shrinkToFit(bundle, offset, maxBytes);
+  } catch (error) {
+    // It must not be fragmented, or its primary block has no room for a fragment's fields.
+    if (error instanceof BundleEncodeError) return undefined;
+    throw error;
+  }
+}
+
+function shrinkToFit(bundle: Bundle, offset: number, maxBytes: number): Bundle | undefined {
   const left = payloadOf(bundle).length - offset;
   let length = Math.min(left, Math.floor(maxBytes));
   while (length > 0) {

@@ -26,17 +26,9 @@ export { checkBundle, type Violation, VIOLATION_CODES, type ViolationCode } from
 export { crcOf } from './crc.js';
 export { createBundle, type NewBundle } from './create.js';
 export { bytesLength, isExternal, joinExternal, NO_BYTES, sliceData } from './data.js';
-export {
-  decodeBlock,
-  type DecodeBlockOptions,
-  decodeBlocks,
-  decodeBundle,
-  detectFormat,
-  locatePayload,
-  type PayloadCrcCheck,
-  payloadCrcCheck,
-  toBundleBytes,
-} from './decode.js';
+export { decodeBundle, detectFormat, toBundleBytes } from './decode.js';
+export { decodeBlock, type DecodeBlockOptions, decodeBlocks } from './decode-blocks.js';
+export { locatePayload, type PayloadCrcCheck, payloadCrcCheck } from './decode-partial.js';
 export {
   applyBlockDispositions,
   type UnprocessableBlock,

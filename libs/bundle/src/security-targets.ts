@@ -1,7 +1,7 @@
 import { isExternal } from './data.js';
 import { CborReader } from './encoding/cbor-reader.js';
 import { unlessMalformed } from './errors.js';
-import { blockKind } from './formats/table.js';
+import { blockType } from './formats/table.js';
 import { MAX_DECODED_BLOCKS } from './limits.js';
 import type { Block, Bundle, Uint } from './model.js';
 
@@ -14,8 +14,12 @@ export interface SecurityTargets {
 
 const NO_TARGETS: SecurityTargets = { encrypted: new Set(), signed: new Set() };
 
-/** Every procedure asks, and a bundle's blocks never change, so the last answer is kept. */
-let last: { blocks: readonly Block[]; targets: SecurityTargets } | undefined;
+const BIB = blockType('bp7', 'bib');
+const BCB = blockType('bp7', 'bcb');
+const isBpsec = ({ type }: Block): boolean => type === BIB || type === BCB;
+
+/** Each step of a procedure asks about the same security blocks, so the last answer is kept. */
+let last = { security: [] as Block[], targets: NO_TARGETS };
 
 /** RFC 9172 §3.6: a security block opens with its targets, whatever its context. */
 function targetsOf({ data }: Block): Uint[] {
@@ -27,18 +31,17 @@ function targetsOf({ data }: Block): Uint[] {
 }
 
 export function securityTargets({ format, blocks }: Bundle): SecurityTargets {
-  if (format !== 'bp7') return NO_TARGETS;
-  if (last?.blocks === blocks) return last.targets;
-  const bcbs = blocks.filter((block) => blockKind(format, block.type) === 'bcb');
-  const bibs = blocks.filter((block) => blockKind(format, block.type) === 'bib');
-  if (bcbs.length + bibs.length === 0) return NO_TARGETS;
-  const encrypted = new Set<Uint | undefined>();
-  const signed = new Set<Uint | undefined>();
-  for (const bcb of bcbs) for (const target of targetsOf(bcb)) encrypted.add(target);
-  for (const bib of bibs) {
-    if (!encrypted.has(bib.number)) for (const target of targetsOf(bib)) signed.add(target);
+  if (format !== 'bp7' || !blocks.some(isBpsec)) return NO_TARGETS;
+  const security = blocks.filter(isBpsec);
+  const known = last.security;
+  if (known.length === security.length && known.every((block, at) => block === security[at])) {
+    return last.targets;
   }
-  last = { blocks, targets: { encrypted, signed } };
+  const encrypted = new Set(security.filter(({ type }) => type === BCB).flatMap(targetsOf));
+  const readableBibs = security.filter(
+    ({ type, number }) => type === BIB && !encrypted.has(number!),
+  );
+  last = { security, targets: { encrypted, signed: new Set(readableBibs.flatMap(targetsOf)) } };
   return last.targets;
 }
 

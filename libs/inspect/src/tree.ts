@@ -25,10 +25,14 @@ const DURATION_UNITS = [
   ['ms', 1],
 ] as const;
 
+function spaced(name: string): string {
+  return name.replace(/(?<=[a-z])[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+}
+
 /** The fields that have a value. */
 function fields(values: Readonly<Record<string, Integer | undefined>>): TreeNode[] {
   return Object.entries(values).flatMap(([label, value]) =>
-    value === undefined ? [] : [{ label, value: String(value) }],
+    value === undefined ? [] : [{ label: spaced(label), value: String(value) }],
   );
 }
 

@@ -64,7 +64,14 @@ function readPrimary(reader: CborReader): Primary {
   const flags = reader.uint('flags');
   const crcType = readCrcType(reader);
   const isFragment = hasFlag(flags, IS_FRAGMENT);
-  reader.expectItems(length, primaryItems(isFragment, crcType), 'array', start);
+  const items = primaryItems(isFragment, crcType);
+  if (length !== items && length !== INDEFINITE) {
+    reader.fail(
+      'array',
+      `has ${length} items, but its flags and CRC type call for ${items}`,
+      start,
+    );
+  }
   const destination = readCborEid(reader, 'destination');
   const source = readCborEid(reader, 'source');
   const reportTo = readCborEid(reader, 'report-to');

@@ -40,15 +40,19 @@ export function resolveReference(
       )
     );
   };
-  return `${part(reference[0])}:${part(reference[1])}` as Eid;
+  const scheme = part(reference[0]);
+  if (scheme.includes(':')) reader.fail(field, 'its scheme name has a colon in it', at);
+  return `${scheme}:${part(reference[1])}` as Eid;
 }
 
 /** Finds endpoints in a dictionary and appends those that it lacks, so that no offset moves. */
 export class Dictionary {
+  readonly #given: Buffer;
   #bytes: Buffer;
 
   constructor(bytes: Uint8Array) {
-    this.#bytes = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#given = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#bytes = this.#given;
   }
 
   get bytes(): Uint8Array {
@@ -68,6 +72,9 @@ export class Dictionary {
     if (entry.subarray(1).equals(this.#bytes.subarray(0, entry.length - 1))) return 0;
     const found = this.#bytes.indexOf(entry);
     if (found >= 0) return found + 1;
+    // A sender may cite the end of a longer string, and what it cited has to be found again.
+    const ending = this.#given.indexOf(entry.subarray(1));
+    if (ending >= 0) return ending;
     const isTerminated = (this.#bytes.at(-1) ?? 0) === 0;
     this.#bytes = Buffer.concat([this.#bytes, entry.subarray(isTerminated ? 1 : 0)]);
     return this.#bytes.length - entry.length + 1;

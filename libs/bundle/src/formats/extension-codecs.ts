@@ -15,7 +15,7 @@ export interface ExtensionValues {
   'hop-count': { readonly limit: Uint; readonly count: Uint };
   'custody-id': { readonly id: number; readonly custodian: Eid };
   'class-of-service': {
-    readonly flags: Uint;
+    readonly serviceFlags: Uint;
     readonly serviceClass: number;
     readonly ordinal: Uint;
     readonly label: Uint;
@@ -71,7 +71,7 @@ export const BP7_EXTENSIONS: ExtensionCodecs = {
     read(reader) {
       const length = reader.tuple(4, 'array');
       const service = {
-        flags: reader.uint('flags'),
+        serviceFlags: reader.uint('flags'),
         serviceClass: reader.uintSize('class'),
         ordinal: reader.uint('ordinal'),
         label: reader.uint('label'),
@@ -79,8 +79,8 @@ export const BP7_EXTENSIONS: ExtensionCodecs = {
       reader.endArray(length, 'array');
       return service;
     },
-    write: (writer, { flags, serviceClass, ordinal, label }) =>
-      writer.array(4).uint(flags).uint(serviceClass).uint(ordinal).uint(label),
+    write: (writer, { serviceFlags, serviceClass, ordinal, label }) =>
+      writer.array(4).uint(serviceFlags).uint(serviceClass).uint(ordinal).uint(label),
   },
 };
 

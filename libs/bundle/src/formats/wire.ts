@@ -13,9 +13,9 @@ export class BlockWire {
   readonly #end: number;
   readonly #fields: BlockHeader;
   readonly #data: Data;
-  readonly #dictionary: Uint8Array | undefined;
+  readonly #primary: Primary | undefined;
 
-  /** @param dictionary What the header's EID references are offsets into, if that is known. */
+  /** @param primary What the header's EID references were resolved against, if anything. */
   constructor(
     source: Uint8Array,
     start: number,
@@ -23,7 +23,7 @@ export class BlockWire {
     end: number,
     fields: BlockHeader,
     data: Data,
-    dictionary: Uint8Array | undefined,
+    primary: Primary | undefined,
   ) {
     this.#source = source;
     this.#start = start;
@@ -31,11 +31,11 @@ export class BlockWire {
     this.#end = end;
     this.#fields = fields;
     this.#data = data;
-    this.#dictionary = dictionary;
+    this.#primary = primary;
   }
 
   /** The block's received bytes, if they are still right for it under this primary block. */
-  static of(block: Block, primary?: Primary): BlockWire | undefined {
+  static of(block: Block, primary: Primary): BlockWire | undefined {
     const { wire } = block;
     if (!(wire instanceof BlockWire)) return undefined;
     const fields = wire.#fields;
@@ -47,7 +47,7 @@ export class BlockWire {
       block.crcType === fields.crcType &&
       block.eidReferences === fields.eidReferences;
     if (!isUnchanged) return undefined;
-    return !block.eidReferences?.length || wire.#citesInto(primary?.dictionary) ? wire : undefined;
+    return !block.eidReferences?.length || wire.#citesInto(primary) ? wire : undefined;
   }
 
   get header(): Uint8Array {
@@ -59,10 +59,11 @@ export class BlockWire {
     return start === this.#end ? NO_BYTES : this.#source.subarray(start, this.#end);
   }
 
-  #citesInto(dictionary: Uint8Array | undefined): boolean {
-    const own = this.#dictionary;
-    if (!own || !dictionary) return false;
-    if (own === dictionary) return true;
-    return own.length > 0 && sameBytes(own, dictionary.subarray(0, own.length));
+  /** Offsets stay right in a dictionary that has only grown. Under CBHE there is none to grow. */
+  #citesInto(primary: Primary): boolean {
+    if (primary === this.#primary) return true;
+    const own = this.#primary?.dictionary;
+    if (!own?.length || !primary.dictionary) return false;
+    return sameBytes(own, primary.dictionary.subarray(0, own.length));
   }
 }
