@@ -70,7 +70,8 @@ test("the bp6 bundles of Wireshark's sample capture are read, with their extensi
   }
 });
 
-// They were written to exercise a dissector. RFC 9171 §4.3.1 allows fragment fields only with the flag.
+// They were written to exercise a dissector. RFC 9171 §4.3.1 allows fragment fields only with the flag,
+// and their CRC is a placeholder.
 test.for(['bib', 'bcb'])(
   "Wireshark's %s sample is refused for fragment fields that its flags deny",
   (kind, { skip }) => {

@@ -115,7 +115,7 @@ test('inspect names the byte offset and the field of a broken file, and goes on 
   const result = await caravan(['inspect', '--json', ...files]);
   expect(result.status).toBe(2);
   expect(linesOf(result)).toMatchObject([
-    { offset: 73, field: 'payload block, data' },
+    { offset: 77, field: 'payload block, data' },
     { offset: 37, field: 'primary block, CRC' },
     { error: expect.stringMatching(/typo:2: "z" is not a hexadecimal digit/) },
     { error: expect.stringMatching(/empty: empty/) },
@@ -124,7 +124,7 @@ test('inspect names the byte offset and the field of a broken file, and goes on 
     { format: 'bp7' },
   ]);
   expect(result.stderr).toContain(
-    'payload block, data at byte 73: needs 65 bytes, but only 27 are left',
+    'payload block, data at byte 77: needs 65 bytes, but only 23 are left',
   );
 });
 

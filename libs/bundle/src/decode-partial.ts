@@ -19,6 +19,13 @@ export function locatePayload(
   }
 }
 
+/** The length of the first of several bundles that lie back to back. Throws if it is malformed. */
+export function bundleLength(bytes: Uint8Array): number {
+  const reader = new BundleReader(toBundleBytes(bytes));
+  reader.readBlocks();
+  return reader.position;
+}
+
 /** Checks the CRC of a payload that passes by in pieces. */
 export interface PayloadCrcCheck {
   update(chunk: Uint8Array): void;

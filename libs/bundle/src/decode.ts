@@ -107,9 +107,14 @@ export class BundleReader extends CborReader {
     }
   }
 
-  readToEnd(): Bundle {
+  /** Reads the remaining blocks, and stops after the bundle's last byte. */
+  readBlocks(): void {
     for (let header = this.nextHeader(); header; header = this.nextHeader()) this.readBody(header);
     this.position += this.#codec.closing.length;
+  }
+
+  readToEnd(): Bundle {
+    this.readBlocks();
     this.end('end of bundle');
     return new DecodedBundle(this.format, this.primary, this.blocks, this.#bytes);
   }

@@ -153,7 +153,7 @@ export function compileEidPattern(pattern: string): EidMatcher {
 
 function canonicalPattern(pattern: string): string {
   const lowered = pattern.replace(/^[^:*]*:/, (scheme) => scheme.toLowerCase());
-  if (!/^(?:[a-z0-9+.-]*\*|[a-z][a-z0-9+.-]*:)[\x21-\x7e]*$/.test(lowered)) {
+  if (!/^(?:\*|[a-z][a-z0-9+.-]*[*:])[\x21-\x7e]*$/.test(lowered)) {
     throw new EidError(pattern, 'write a pattern like ipn:2.* or dtn://node/*');
   }
   if (!lowered.startsWith('ipn:')) return lowered;

@@ -28,7 +28,12 @@ export { createBundle, type NewBundle } from './create.js';
 export { bytesLength, isExternal, joinExternal, NO_BYTES, sliceData } from './data.js';
 export { decodeBundle, detectFormat, toBundleBytes } from './decode.js';
 export { decodeBlock, type DecodeBlockOptions, decodeBlocks } from './decode-blocks.js';
-export { locatePayload, type PayloadCrcCheck, payloadCrcCheck } from './decode-partial.js';
+export {
+  bundleLength,
+  locatePayload,
+  type PayloadCrcCheck,
+  payloadCrcCheck,
+} from './decode-partial.js';
 export {
   applyBlockDispositions,
   type UnprocessableBlock,

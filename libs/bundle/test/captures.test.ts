@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { decode } from 'cborg';
 import { describe, expect, test } from 'vitest';
 import {
+  bundleLength,
   checkBundle,
   decodeAdminRecord,
   decodeBundle,
@@ -67,6 +68,8 @@ describe.each([
         data: length === undefined ? expect.anything() : expect.objectContaining({ length }),
       }));
       expect(bundle.blocks, entry.file).toMatchObject(blocks);
+      // The manifest has no payload for a sample that is to be refused.
+      if (entry.expected?.verdict === 'reject-security') continue;
       expect(payloadOf(bundle).length, entry.file).toBe(entry.payloadLength);
       const isEncrypted = bundle.format === 'bp6' && entry.blocks.some(({ suite }) => suite === 3);
       if (isEncrypted) continue;
@@ -80,6 +83,14 @@ describe.each([
     for (const { entry, bytes, bundle } of samples) {
       expect(toHex(encodeToBytes(forgetWire(bundle))), entry.file).toBe(toHex(bytes));
       expect(encodeBundle(bundle).head).toBe(bytes);
+    }
+  });
+
+  test('are told apart when they lie back to back', () => {
+    let rest = Buffer.concat(samples.map(({ bytes }) => bytes));
+    for (const { bytes } of samples) {
+      expect(bundleLength(rest)).toBe(bytes.length);
+      rest = rest.subarray(bytes.length);
     }
   });
 

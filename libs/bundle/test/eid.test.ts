@@ -37,7 +37,7 @@ test.each([
   ['dtn://a b/in', /no spaces/],
   ['ipn:2.1\n', /no spaces/],
   [`dtn://${'a'.repeat(1022)}`, /longer than 1023/],
-])('%j is refused with its cause', (text, cause) => {
+])('a malformed endpoint ID is refused with its cause (%#)', (text, cause) => {
   expect(() => parseEid(text)).toThrow(cause);
 });
 
