@@ -59,7 +59,7 @@ export function ensureDependencies() {
   const install = [...pnpmCommand(), 'install', '--frozen-lockfile', '--prefer-offline'];
   const unattended = ['--config.confirm-modules-purge=false', '--config.update-notifier=false'];
   // CARAVAN_SETUP tells the package's own install scripts that the set-up is already under way.
-  const env = { ...localHeaders(), CARAVAN_SETUP: '1' };
+  const env = { CXXFLAGS: process.env.CXXFLAGS ?? '-w', ...localHeaders(), CARAVAN_SETUP: '1' };
   step('Installing dependencies', () =>
     run([...install, '--prod=false', '--reporter=append-only', ...unattended], env),
   );
