@@ -122,9 +122,6 @@ async function supervise(
     ['nats', natsServer && (await ownBus(natsServer, config, accounts))],
   ]) as Record<string, Launch>;
   if (control.stop.aborted) return;
-  if (config.insecure) {
-    log.warn('this node is insecure: it accepts bundles from anybody, and protects none');
-  }
 
   const { id, credentials, replicas } = config;
   let record: NodeRecord = {
