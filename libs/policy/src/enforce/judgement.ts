@@ -56,3 +56,8 @@ export function rejectBy(
 ): Rejection {
   return reject(reason, detail, rule ?? 'default');
 }
+
+/** Whether a block could not be added because its key is absent, expired or revoked. */
+export function lacksKey({ reason }: { readonly reason: string }): boolean {
+  return reason.endsWith('-no-key') || reason.endsWith('-untrusted');
+}

@@ -7,7 +7,7 @@ import type { Ruling } from '../language/rule-list.js';
 import type { ProtectSettings, Tunnel } from '../language/schema.js';
 import { additionsFor, type Adder } from './additions.js';
 import type { Enforcer } from './enforcer.js';
-import { rejectBy, type Judgement, type Rejection } from './judgement.js';
+import { lacksKey, rejectBy, type Judgement, type Rejection } from './judgement.js';
 import { hasSecurityBlocks, usesBpsec } from './operations.js';
 import { wrap } from './wrapper.js';
 
@@ -15,7 +15,7 @@ type ProtectRuling = Ruling<ProtectSettings>;
 
 function cannotAdd(refusal: Refusal, rule: string | undefined): Rejection {
   const rejection = rejectBy(rule, refusal);
-  if (!/-(no-key|untrusted)$/.test(refusal.reason)) return rejection;
+  if (!lacksKey(refusal)) return rejection;
   const remedy =
     `bundles are refused, since the rule ${rejection.rule} lacks a key: ${refusal.detail}; ` +
     'add it with `caravan keys`, or change the policy';

@@ -20,7 +20,7 @@ import { HASH_BITS } from './additions.js';
 import { asRejection } from './admission.js';
 import { hopKey, lacksTls, type HopRuling } from './arrival.js';
 import type { Enforcer } from './enforcer.js';
-import { reject, rejectBy, type Rejection } from './judgement.js';
+import { lacksKey, reject, rejectBy, type Rejection } from './judgement.js';
 import { factsOf, operationsOf, payloadCover, usesBpsec } from './operations.js';
 import { wrap } from './wrapper.js';
 
@@ -58,7 +58,7 @@ function toFit(bundle: Bundle, maxBytes: number, resumable = false): Parts | Rej
 
 function cannotSeal(refusal: Refusal, hop: HopRuling, { nextHop }: Departure): Rejection {
   const rejection = rejectBy(hop.by.add, refusal);
-  if (!refusal.reason.endsWith('-no-key')) return rejection;
+  if (!lacksKey(refusal)) return rejection;
   const supply =
     hop.key === undefined
       ? `share a secret with it (\`caravan up --peer-key ${nextHop}=FILE\`, or \`caravan keys pair\`)`
