@@ -103,7 +103,7 @@ describe('the default for end-to-end blocks', () => {
     expect(typesOf(passes(await keyed(RELAY, ibr).admit(secured, ALPHA)).bundle)).toEqual([3, 4, 1]);
     const delivered = passes(await keyed(BRAVO, ibr).admit(secured, ALPHA));
     expect(delivered.assurance).toMatchObject({ signers: [ALPHA], encrypted: true });
-    expect(await nodeWith(BRAVO, { policy: ibr }).admit(secured, ALPHA)).toMatchObject({ reason: 'pib-no-key' });
+    expect(await nodeWith(BRAVO, { policy: ibr }).admit(secured, ALPHA)).toMatchObject({ reason: 'pcb-no-key' });
   });
 
   test('a bundle is delivered with a PIB for another node, but never as ciphertext', async () => {

@@ -64,11 +64,14 @@ export function expectationFor(
   return naming ?? (followsAny ? candidates[0] : undefined);
 }
 
-function covers(bundle: Bundle, type: number, operations: readonly Operation[]): boolean {
+function covers(bundle: Bundle, type: number, operations: readonly Operation[], facts: Facts): boolean {
   if (type === PAYLOAD_TYPE) return coversPayload(bundle, operations);
   const onType = operations.filter(({ target }) => target.type === type);
   if (type !== PRIMARY_TYPE) {
-    return onType.length >= bundle.blocks.filter((block) => block.type === type).length;
+    const count = (blocks: Facts['blocks']): number => blocks.filter((each) => each.type === type).length;
+    // An ESB need not tell what it hides. Then it shows in that no such block arrived in clear.
+    const wasHidden = operations.some(({ kind }) => kind === 'esb') && count(facts.blocks) === 0;
+    return wasHidden || onType.length >= count(bundle.blocks);
   }
   return onType.length > 0 || operations.some((each) => (each as Check).coversPrimary === true);
 }
@@ -101,7 +104,7 @@ export function meetExpectations(
       const onSight = service === 'encrypted' && !facts.local && expectation.role === undefined;
       const found = [...checks.filter(passed), ...(onSight ? operationsOf(bundle) : [])];
       for (const type of typesOf(expectation, facts)) {
-        if (covers(result, type, found.filter(counts))) continue;
+        if (covers(result, type, found.filter(counts), facts)) continue;
         const blocks = result.blocks.filter((block) => block.type === type);
         const droppable = type > PAYLOAD_TYPE && !blocks.some((b) => isSecurityTarget(bundle, b));
         if (expectation.onFailure === 'drop-block' && droppable) {
