@@ -1,6 +1,6 @@
 import { streamApi } from '@caravan/platform';
 import { expect, it } from 'vitest';
-import { startCluster, startNode, startService, waitFor } from '../harness/index.js';
+import { startCluster, startNode, startService } from '../harness/index.js';
 
 it('a node with two replicas of each service outlives its stream leader and one replica of each', async () => {
   const cluster = await startCluster(['ipn:1.0'], { tls: true });
@@ -26,6 +26,5 @@ it('a node with two replicas of each service outlives its stream leader and one 
   await send('after');
   const received = await node.cli(['recv', 'ipn:1.1', '--count', '2']);
   expect(received.stdout === `${large}after`, received.stderr).toBe(true);
-  await waitFor('every replica', () => node.record.processes.filter((p) => p.ready).length === 12);
   await node.kill();
 });

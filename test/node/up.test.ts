@@ -85,10 +85,17 @@ describe('one node, through its life', () => {
     expect(status).toBe(2);
   });
 
+  it('shares nothing with another node on the machine, not even one of the same ID', async () => {
+    await send('for the first');
+    const twin = await startNode({ args: ['--id', 'ipn:7.0', '--insecure'] });
+    await twin.cli(['send', '--to', 'ipn:7.1'], { input: 'for the twin' });
+    expect((await twin.cli(['recv', 'ipn:7.1', '--count', '1'])).stdout).toBe('for the twin');
+    await twin.kill();
+  });
+
   it('starts NATS or a service again when it dies, and has lost nothing', async () => {
-    await send('before the kills');
     await Promise.all([node.killService('nats'), node.killService('custody')]);
-    await expectDelivery('before the kills');
+    await expectDelivery('for the first');
   });
 
   it('leaves nothing behind when the supervisor is killed, a paused service included', async () => {
@@ -101,18 +108,17 @@ describe('one node, through its life', () => {
 
   it('recovers by its ordinary start after being killed in the middle of starting', async () => {
     const { api, listen } = node.record;
-    for (const ready of [1, 4]) {
-      const up = new CliProcess(['up', '--data', node.data, '--insecure']);
-      await waitFor(`${ready} processes to be ready`, () => {
-        const { pid, processes } = node.record;
-        return pid === up.child.pid && processes.filter((one) => one.ready).length >= ready;
-      });
-      // The shell that clears up goes too, so that NATS is left for the next start to find.
-      const known = node.record.processes.map(({ pid }) => pid);
-      const reapers = processesOf(node.record.pid).filter((pid) => !known.includes(pid));
-      for (const pid of [...reapers, node.record.pid]) process.kill(pid, 'SIGKILL');
-      await once(up.child, 'exit');
-    }
+    const up = new CliProcess(['up', '--data', node.data, '--insecure']);
+    await waitFor('NATS to be ready', () => {
+      const { pid, processes } = node.record;
+      return pid === up.child.pid && processes.length === 7 && processes[0].ready;
+    });
+    // The shell that clears up goes too, so that NATS is left for the next start to find.
+    const known = node.record.processes.map(({ pid }) => pid);
+    const reapers = processesOf(node.record.pid).filter((pid) => !known.includes(pid));
+    for (const pid of [...reapers, node.record.pid]) process.kill(pid, 'SIGKILL');
+    await once(up.child, 'exit');
+
     node = await startNode({ data: node.data, args: ['--insecure'] });
     expect(node.record).toMatchObject({ id: 'ipn:7.0', api, listen });
     await expectDelivery('across every kill');

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
+  jetstream,
   JetStreamApiCodes,
   JetStreamApiError,
   jetstreamManager,
@@ -12,8 +13,16 @@ import type { Bus } from './bus.js';
 import type { ServiceName } from './layout.js';
 import { throughOutage } from './outage.js';
 
+/**
+ * A cluster drops requests while it elects a leader, which takes up to 9 s. The sooner one is asked
+ * again, the sooner traffic resumes.
+ */
+function timeoutOn(bus: Bus): { timeout: number } {
+  return { timeout: bus.connection.info?.cluster ? 2500 : 5000 };
+}
+
 export function streamApi(bus: Bus): Promise<JetStreamManager> {
-  return jetstreamManager(bus.connection, { checkAPI: false });
+  return jetstreamManager(bus.connection, { checkAPI: false, ...timeoutOn(bus) });
 }
 
 /** Creates one of this service's streams on disk, or brings its settings up to date. */
@@ -49,7 +58,7 @@ export async function ensureStream(
 export function openBucket(bus: Bus, service: ServiceName, replicas: number): Promise<KV> {
   return throughOutage(bus, async () => {
     const options = { replicas, allow_direct: false };
-    const bucket = await new Kvm(bus.connection).create(bus.names.bucket(service), options);
+    const bucket = await new Kvm(jetstream(bus.connection, timeoutOn(bus))).create(bus.names.bucket(service), options);
     const { config } = (await bucket.status()).streamInfo;
     if (config.num_replicas !== replicas) {
       await (await streamApi(bus)).streams.update(config.name, { num_replicas: replicas });
