@@ -9,6 +9,8 @@ import {
 import { Board } from './board.js';
 import type { Cla } from './cla.js';
 import { Contacts } from './contacts.js';
+import { localEngineOf, LtpEngine, remoteEngineOf } from './datagram/ltp-engine.js';
+import { listenUdp, serveUdpPeer } from './datagram/udp.js';
 import { recoverPrefixes } from './inbound/prefixes.js';
 import { tlsModeOf, type Peer } from './link.js';
 import { Dispatch } from './outbound/dispatch.js';
@@ -32,11 +34,25 @@ async function openLinks(cla: Cla): Promise<void> {
 
   const dispatch = new Dispatch(cla);
   const tcp = new TcpListeners(cla, dispatch);
-  const bind = (url: LinkUrl): Promise<number> => tcp.bind(url);
+  const ltpPeers = peers.filter(({ url }) => url.scheme === 'ltp');
+  ltpPeers.forEach(remoteEngineOf);
+  const ltpHome = listeners.find(({ scheme }) => scheme === 'ltp');
+  if (ltpHome) localEngineOf(config, ltpHome);
+
+  function bind(url: LinkUrl): Promise<number> {
+    if (url.scheme === 'udp') return listenUdp(cla, url);
+    if (url.scheme !== 'ltp') return tcp.bind(url);
+    return new LtpEngine(cla, dispatch, url).open(url, url === ltpHome ? ltpPeers : []);
+  }
+
   for (const [at, url] of listeners.entries()) {
     await bindListener(cla, url, `listen[${at}]`, () => bind(url));
   }
-  for (const peer of peers) cla.track(keepDialling(cla, dispatch, peer));
+  for (const peer of peers) {
+    if (peer.url.scheme === 'udp') cla.track(serveUdpPeer(cla, dispatch, peer));
+    else if (peer.url.scheme !== 'ltp') cla.track(keepDialling(cla, dispatch, peer));
+    else if (!ltpHome) cla.track(new LtpEngine(cla, dispatch).openTowards(peer));
+  }
   if (urls.some((url) => url.options.reactive)) cla.track(recoverPrefixes(cla));
 }
 

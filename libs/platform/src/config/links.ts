@@ -55,6 +55,9 @@ export const linkSettings = {
             .describe('The time allowed at each end for queuing and processing.'),
           retries: z.int().min(0).default(20).describe('The most repeats of one segment.'),
           maxSessions: z.int().min(1).default(1000).describe('For each peer and direction.'),
+          buffer: positive(byteSize)
+            .prefault('64MiB')
+            .describe('The memory for unfinished blocks, for each peer and direction.'),
           maxBlockSize: positive(byteSize).prefault('16MiB').describe('The largest block received.'),
         })
         .prefault({}),

@@ -13,11 +13,14 @@ const WINDOW = { heldBytes: 2 * 1024 * 1024, bundles: 4096, large: 8 };
 const ALL_LINKS_BYTES = 64 * 1024 * 1024;
 /** How long bundles are still offered after their sender, who has kept them, has gone. */
 const ORPHAN_PATIENCE_MS = 30_000;
+const DATAGRAM_WINDOWS = 8;
 const MAX_PAUSE_MS = 1000;
 const HOLDING = 'the sender is held back: ';
 
 export interface Answerable {
   answer(answer: Answer): void;
+  /** Whether the sender has given up on an answer, and kept the bundle. */
+  abandoned?(): boolean;
 }
 
 interface Entry {
@@ -64,6 +67,13 @@ export class Intake {
   get congested(): boolean {
     if (this.entries.length >= WINDOW.bundles || this.large >= WINDOW.large) return true;
     return this.heldBytes > (this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 0 : WINDOW.heldBytes);
+  }
+
+  /** For links that cannot stop reading, and have to drop instead: that comes later. */
+  get saturated(): boolean {
+    const share = Math.max(this.entries.length / WINDOW.bundles, this.heldBytes / WINDOW.heldBytes);
+    const limit = this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 1 : DATAGRAM_WINDOWS;
+    return share >= limit || this.large >= WINDOW.large;
   }
 
   /** The answer is `accepted` once the bundle is stored, or dropped with a recorded reason. */
@@ -140,13 +150,15 @@ export class Intake {
       for (const entry of batch) this.finish(entry, 'not-acceptable');
       return [];
     }
-    const orphaned = this.giveUpAtMs < Infinity;
     const givingUp = this.cla.deadline.aborted || Date.now() >= this.giveUpAtMs;
     const verdicts = batch.map((entry, at) => {
       const verdict = outcomes[at]?.verdict || Verdict.RETRY;
       if (verdict === Verdict.STORED || verdict === Verdict.REFUSED) this.finish(entry, 'accepted');
       else if (verdict === Verdict.RESEND || givingUp) this.finish(entry, 'retransmit');
-      else if (verdict === Verdict.FULL && orphaned) this.finish(entry, 'no-resources');
+      else if (entry.reply.abandoned?.()) this.finish(entry, 'retransmit');
+      else if (verdict === Verdict.FULL && this.giveUpAtMs < Infinity) {
+        this.finish(entry, 'no-resources');
+      }
       return verdict;
     });
     this.count(bundles, outcomes);

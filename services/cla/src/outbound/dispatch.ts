@@ -18,12 +18,12 @@ interface Neighbour {
   readonly links: Set<Link>;
   readonly reliable: Lane;
   readonly lossy: Lane;
-  readonly meter: { freeAtMs: number };
 }
 
 /** Chooses which of its links carries each neighbour's bundles, on one replica at a time. */
 export class Dispatch {
   private readonly neighbours = new Map<NodeId, Neighbour>();
+  private readonly meters = new Map<NodeId, { freeAtMs: number }>();
   private readonly nextHops: ReadonlySet<string>;
 
   constructor(private readonly cla: Cla) {
@@ -51,7 +51,6 @@ export class Dispatch {
       links: new Set(),
       reliable: idle(),
       lossy: idle(),
-      meter: { freeAtMs: 0 },
     };
     this.neighbours.set(id, neighbour);
     neighbour.links.add(link);
@@ -63,14 +62,15 @@ export class Dispatch {
     };
   }
 
-  /** The pace of a link to a neighbour. */
+  /** The links to a neighbour take turns, so that together they keep to its contact's rate. */
   pacerFor(id: NodeId, url: LinkUrl): Pacer {
     const { contacts, context } = this.cla;
     const overUdp = url.scheme === 'udp' || url.scheme === 'ltp';
     const fallback = overUdp ? context.config.links.datagramRate : Infinity;
-    const shared = contacts.isPlanned(id) ? this.neighbours.get(id)?.meter : undefined;
+    const meter = this.meters.get(id) ?? { freeAtMs: 0 };
+    if (this.isNextHop(id)) this.meters.set(id, meter);
     const rates = { link: url.options.rate, fallback };
-    return new Pacer(() => contacts.current(id, 'outbound'), rates, shared ?? { freeAtMs: 0 });
+    return new Pacer(() => contacts.current(id, 'outbound'), rates, meter);
   }
 
   private choose(id: NodeId): void {

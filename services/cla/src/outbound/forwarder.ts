@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { BundleBytes, Carriage, TakeRequest, Window } from '@caravan/contracts';
+import type { BundleBytes, Carriage, TakeRequest, TakeResponse, Window } from '@caravan/contracts';
 import { BATCH_BYTES, pause } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 import { laneOf, type Link } from '../link.js';
@@ -68,9 +68,9 @@ export async function forward(
       continue;
     }
     // Strays go back to their place at once, unless that would repeat bundles that are in flight.
-    const restart: boolean = strays && flight.transfers === 0;
+    const restart = strays && flight.transfers === 0;
     if (restart) await flight.settled();
-    const taken = await cla.custody
+    const taken: TakeResponse | undefined = await cla.custody
       .take(request(contact, restart), TAKE_TIMEOUT_MS)
       .catch(() => undefined);
     strays = taken === undefined;

@@ -11,7 +11,7 @@ const OVERRUN_MS = 500;
 /** Keeps one link to its contacts and its rate. */
 export class Pacer {
   /** Infinity if there is no limit. */
-  bytesPerSecond = Infinity;
+  bytesPerSecond: number;
   private window: Window | undefined;
   private closedAtMs = 0;
 
@@ -21,7 +21,9 @@ export class Pacer {
     private readonly rates: { readonly link?: number | undefined; readonly fallback: number },
     /** When what has been sent will have left. The links of one contact share it. */
     private readonly meter: { freeAtMs: number },
-  ) {}
+  ) {
+    this.bytesPerSecond = rates.link ?? rates.fallback;
+  }
 
   get limited(): boolean {
     return this.bytesPerSecond < Infinity;
