@@ -29,7 +29,7 @@ interface Stranger {
 
 function nodeNumber(id: NodeId): number | undefined {
   const numbers = ipnNumbers(id);
-  return numbers && Number(numbers.node);
+  return numbers?.length === 2 && typeof numbers[0] === 'number' ? numbers[0] : undefined;
 }
 
 export function localEngineOf(config: Config, listener?: LinkUrl): number {

@@ -68,7 +68,7 @@ export async function forward(
       continue;
     }
     // Strays go back to their place at once, unless that would repeat bundles that are in flight.
-    const restart = strays && flight.transfers === 0;
+    const restart: boolean = strays && flight.transfers === 0;
     if (restart) await flight.settled();
     const taken: TakeResponse | undefined = await cla.custody
       .take(request(contact, restart), TAKE_TIMEOUT_MS)

@@ -54,7 +54,7 @@ export class Sealer {
     const askedAtMs = performance.now();
     try {
       const { sealed, untouchedFormats } = await this.cla.security.seal(
-        { nextHop, proven, maxBundleBytes: limitOf(this.link), bundles },
+        { nextHop, proven, link: this.link.url.scheme, maxBundleBytes: limitOf(this.link), bundles },
         securityTimeoutMs(bundles),
       );
       if (sealed.length !== bundles.length) throw new RangeError('Seal left bundles unanswered');
