@@ -5,7 +5,7 @@ import { decryptPieces, distanceOf, type CipherPiece } from './ciphers.js';
 import { blocksOf, layersOf, rangeOf, type Layer } from './layers.js';
 import { layoutOf } from './layouts/index.js';
 import { sameBytes } from './bytes.js';
-import { decapsulate } from './encapsulation.js';
+import { decapsulate, withDistinctNumbers } from './encapsulation.js';
 import { payloadIn, withPayloadIn } from './payload.js';
 import { BLOCK_TYPE, NOT_EXTENSIONS, type Asb, type SecurityBlock } from './security-block.js';
 import { replaceBlocks } from './stack.js';
@@ -91,6 +91,6 @@ export async function openLayer(bundle: Bundle, opening: Opening, crypto: Crypto
     changes.set(payload, withData(payload, data));
   }
   const opened = replaceBlocks(bundle, changes);
-  const { keyId } = decrypted;
-  return { ok: true, keyId, bundle: range ? withoutCopies(opened, uncovered, range.offset) : opened };
+  const single = range ? withoutCopies(opened, uncovered, range.offset) : opened;
+  return { ok: true, keyId: decrypted.keyId, bundle: withDistinctNumbers(single) };
 }

@@ -1,6 +1,6 @@
-import { BLOCK_FLAG, decodeBlock, encodeBlock, unlessMalformed, withData, withFlag, type Block, type Bundle } from '@caravan/bundle';
+import { BLOCK_FLAG, decodeBlock, encodeBlock, freeBlockNumber, replaceBlock, unlessMalformed, withData, withFlag, type Block, type Bundle } from '@caravan/bundle';
 import type { BlockHeader } from './layout.js';
-import type { SecurityBlock } from './security-block.js';
+import { NOT_EXTENSIONS, type SecurityBlock } from './security-block.js';
 
 /** §2.4: a replacing block keeps the EID list, and where there is one the number, of the original. */
 export function replacingHeader(original: Block, type: number, flags: number): BlockHeader {
@@ -17,8 +17,20 @@ export function encapsulate(bundle: Bundle, block: Block): Uint8Array {
 export function decapsulate(bundle: Bundle, carrier: SecurityBlock, plaintext: Uint8Array): Block | undefined {
   const eidReferences = carrier.asb?.inheritedEids ?? [];
   const block = unlessMalformed(() => decodeBlock(bundle, plaintext, { eidReferences }));
-  if (block === undefined) return undefined;
-  // Reassembly may have had to renumber the carrier, and then the old number is taken.
-  const isTaken = bundle.blocks.some((other) => other !== carrier.block && other.number === block.number);
-  return { ...withData(block, block.data), number: isTaken ? carrier.block.number : block.number };
+  return block && withData(block, block.data);
+}
+
+/** A number may be handed out again while its block is hidden. PIBs cover those of security blocks. */
+export function withDistinctNumbers(bundle: Bundle): Bundle {
+  const taken = new Set<Block['number']>();
+  let distinct = bundle;
+  const isCovered = (block: Block): number => Number(NOT_EXTENSIONS.includes(block.type));
+  for (const block of bundle.blocks.toSorted((a, b) => isCovered(b) - isCovered(a))) {
+    if (block.number !== undefined && taken.has(block.number)) {
+      const number = freeBlockNumber(distinct);
+      distinct = replaceBlock(distinct, block, { ...withData(block, block.data), number });
+    }
+    taken.add(block.number);
+  }
+  return distinct;
 }

@@ -57,12 +57,10 @@ export function layersOf(bundle: Bundle): Layer[] {
     layerOf.set(entry, layer);
   }
   for (const entry of stack.filter(isFollower)) {
-    const first = stack.find(
-      (other) =>
-        layerOf.has(other) &&
-        other.kind === entry.kind &&
-        other.asb?.correlator === entry.asb?.correlator,
-    );
+    const isItsFirst = (other: SecurityBlock): boolean =>
+      layerOf.has(other) && other.kind === entry.kind && other.asb?.correlator === entry.asb?.correlator;
+    // Correlators can collide in a reassembled bundle (§3.8), so the nearest first block wins.
+    const first = stack.slice(0, stack.indexOf(entry)).findLast(isItsFirst) ?? stack.find(isItsFirst);
     const layer = first && layerOf.get(first);
     if (layer) layer.followers.push(entry);
     else layers.push({ firsts: [entry], followers: [] });

@@ -1,4 +1,4 @@
-import { payloadBlock, withBlocks, withData, type Bundle } from '@caravan/bundle';
+import { hasFlag, payloadBlock, withBlocks, withData, type Bundle } from '@caravan/bundle';
 import type { Crypto } from '@caravan/crypto';
 import { carriedRange, refuse, refuseFor, type Secured } from '@caravan/protection';
 import { distanceOf, encryptPieces, type EncryptedPiece, type Piece } from './ciphers.js';
@@ -7,7 +7,7 @@ import { layoutOf } from './layouts/index.js';
 import { pathOverlap } from './paths.js';
 import type { PcbRequest } from './requests.js';
 import { BLOCK_TYPE, REPLICATE, SUITE } from './security-block.js';
-import { nameOf, newCorrelator, newHeader, replaceBlocks, stackOf } from './stack.js';
+import { nameOf, newCorrelator, newHeader, stackOf } from './stack.js';
 
 /** RFC 6257 §4.3: encrypts the payload in place, and encapsulates the PIBs and PCBs already there. */
 export async function addPcb(bundle: Bundle, request: PcbRequest, crypto: Crypto): Promise<Secured> {
@@ -44,14 +44,16 @@ export async function addPcb(bundle: Bundle, request: PcbRequest, crypto: Crypto
   if (!encrypted.ok) return refuseFor('pcb', encrypted);
 
   const [body, ...rest] = encrypted.pieces as [EncryptedPiece, ...EncryptedPiece[]];
-  const changes = new Map([[payload, withData(payload, body.ciphertext)]]);
+  const blocks = bundle.blocks.map((block) => (block === payload ? withData(payload, body.ciphertext) : block));
+  const growing = { format: bundle.format, primary, blocks };
   for (const [index, original] of hidden.entries()) {
     const { parameters, result } = rest[index] ?? {};
-    const header = replacingHeader(original, BLOCK_TYPE.pcb, 0);
-    changes.set(original, layout.write(header, { suite: SUITE.pcb, correlator, parameters, result }));
+    // Other fragments have a copy of a replicated block, under the same number.
+    const isCopy = primary.fragment && hasFlag(original.flags, REPLICATE);
+    const { number } = isCopy ? newHeader(growing, BLOCK_TYPE.pcb, 0) : original;
+    const header = { ...replacingHeader(original, BLOCK_TYPE.pcb, 0), number };
+    blocks[blocks.indexOf(original)] = layout.write(header, { suite: SUITE.pcb, correlator, parameters, result });
   }
-  const blocks = [...replaceBlocks(bundle, changes).blocks];
-  const growing = { format: bundle.format, primary, blocks };
   for (const [index, { destination }] of recipients.entries()) {
     const first = layout.write(newHeader(growing, BLOCK_TYPE.pcb, isDraft01 ? 0 : REPLICATE), {
       suite: SUITE.pcb,

@@ -45,7 +45,10 @@ export function blocksUnder(bundle: Bundle, pib: Block, range?: PayloadRange): S
       if (wasThere) under.push({ entry, width: rejoined ? covered.length : 0 });
     }
   }
+  // A PCB had encapsulated whatever was wider. Such a block is here only thanks to another fragment.
+  const widest = Math.min(...under.filter(({ entry }) => entry.kind === 'pcb').map(({ width }) => width));
   return under
+    .filter(({ width }) => width <= widest)
     .sort((a, b) => a.width - b.width || place(a.entry.block) - place(b.entry.block))
     .map(({ entry }) => entry);
 }
