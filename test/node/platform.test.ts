@@ -98,12 +98,13 @@ describe('a blob', () => {
   });
 
   it('is written and read across a restart of the server', async () => {
-    const { blobs } = (await replicaOf('cla')).context;
+    const { blobs, bus } = (await replicaOf('cla')).context;
     const bytes = randomBytes(1_100_000);
     const writer = blobs.writer();
     await writer.write(bytes);
     const data = await writer.finish();
     await nats.stop();
+    await waitFor('the loss to show', () => !bus.connected);
     const again = blobs.writer();
     const [read, written] = await Promise.all([
       blobs.readAll(data),
