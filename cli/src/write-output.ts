@@ -10,9 +10,15 @@ const WRITE_FAILURES: Readonly<Record<string, string>> = {
 };
 
 /** Writes the parts, without joining them, to a file or to standard output (`-`). */
-export async function writeOutput(path: string, parts: readonly Uint8Array[], mode?: number): Promise<void> {
+export async function writeOutput(
+  path: string,
+  parts: readonly Uint8Array[],
+  mode?: number,
+): Promise<void> {
   try {
-    await (path === '-' ? pipeline(parts, process.stdout, { end: false }) : writeFile(path, parts, { mode }));
+    await (path === '-'
+      ? pipeline(parts, process.stdout, { end: false })
+      : writeFile(path, parts, { mode }));
   } catch (cause) {
     const { code = '', message } = cause as NodeJS.ErrnoException;
     throw new UsageError(`--out ${path}: ${WRITE_FAILURES[code] ?? message}`, { cause });

@@ -1,47 +1,116 @@
 import { createHash } from 'node:crypto';
-import { addBcb, addBib, bpsecOperations, decodeAsb, describeBpsec, encodeAsb, processBpsec, SECURITY_CONTEXTS } from '@caravan/bpsec';
-import { decodeBundle, encodeToBytes, fragmentAt, payloadOf, reassemble, replaceBlock, unlessMalformed, withBlocks, withData, withPayload, withPrimary } from '@caravan/bundle';
+import {
+  addBcb,
+  addBib,
+  bpsecOperations,
+  decodeAsb,
+  describeBpsec,
+  encodeAsb,
+  processBpsec,
+  SECURITY_CONTEXTS,
+} from '@caravan/bpsec';
+import {
+  decodeBundle,
+  encodeToBytes,
+  fragmentAt,
+  payloadOf,
+  reassemble,
+  replaceBlock,
+  unlessMalformed,
+  withBlocks,
+  withData,
+  withPayload,
+  withPrimary,
+} from '@caravan/bundle';
 import { DEFAULT_LIMITS, securityReasonCode } from '@caravan/protection';
 import { describe, expect, test } from 'vitest';
 import { EXAMPLES, IV, KEYS, TEXT } from './rfc9173-examples.js';
-import { capture, captureKeys, flipped, hex, hexOf, offsetIn, overTheWire, plain, resultsOf, secrets, sent, textOf, typesOf, verifyAll } from './rig.js';
+import {
+  capture,
+  captureKeys,
+  flipped,
+  hex,
+  hexOf,
+  offsetIn,
+  overTheWire,
+  plain,
+  resultsOf,
+  secrets,
+  sent,
+  textOf,
+  typesOf,
+  verifyAll,
+} from './rig.js';
 
 const crypto = secrets(KEYS);
 const source = 'ipn:2.1';
-const bib = (bundle, more = {}) => addBib(bundle, { source, key: { name: 'hmac' }, ...more }, crypto);
-const bcb = (bundle, more = {}) => addBcb(bundle, { source, key: { name: 'aes256' }, ...more }, crypto);
-const as = (role, decision = {}, rest = {}) => ({ decide: () => ({ role, key: {}, ...decision }), ...rest });
-const only = (kind, role) => ({ decide: (operation) => (operation.kind === kind ? { role, key: {} } : undefined) });
+const bib = (bundle, more = {}) =>
+  addBib(bundle, { source, key: { name: 'hmac' }, ...more }, crypto);
+const bcb = (bundle, more = {}) =>
+  addBcb(bundle, { source, key: { name: 'aes256' }, ...more }, crypto);
+const as = (role, decision = {}, rest = {}) => ({
+  decide: () => ({ role, key: {}, ...decision }),
+  ...rest,
+});
+const only = (kind, role) => ({
+  decide: (operation) => (operation.kind === kind ? { role, key: {} } : undefined),
+});
 const extended = () => plain('bp7', 'hello', [{ type: 200 }]);
 const [PRIMARY, PAYLOAD, EXTENSION] = [{ type: 0 }, { type: 1 }, { type: 200 }];
-const targetsOf = (bundle) => bpsecOperations(bundle).map(({ kind, target }) => `${kind} ${target.type}`);
+const targetsOf = (bundle) =>
+  bpsecOperations(bundle).map(({ kind, target }) => `${kind} ${target.type}`);
 
 /** The bundle with the contents of its first block, a security block, changed. */
 function edited(bundle, change) {
   const [block] = bundle.blocks;
   const asb = decodeAsb(block.data);
-  return overTheWire(replaceBlock(bundle, block, withData(block, encodeAsb({ ...asb, ...change(asb) }))));
+  return overTheWire(
+    replaceBlock(bundle, block, withData(block, encodeAsb({ ...asb, ...change(asb) }))),
+  );
 }
 
 describe('RFC 9173 Appendix A', () => {
   const fixed = secrets(KEYS, { random: (length) => (length === IV.length ? IV : KEYS.aes128) });
   const original = (name) => decodeBundle(EXAMPLES[name].original);
-  const expectFinal = async (name, outcome) => expect(hexOf(encodeToBytes(await sent(outcome)))).toBe(hexOf(EXAMPLES[name].final));
+  const expectFinal = async (name, outcome) =>
+    expect(hexOf(encodeToBytes(await sent(outcome)))).toBe(hexOf(EXAMPLES[name].final));
 
-  test.each(Object.keys(EXAMPLES))('example %s verifies and gives back its original', async (name) => {
-    const { outcome } = await verifyAll(decodeBundle(EXAMPLES[name].final), undefined, crypto);
-    expect(hexOf(encodeToBytes(await sent(outcome)))).toBe(hexOf(EXAMPLES[name].original));
-    expect(textOf(outcome.bundle)).toBe(TEXT);
-  });
+  test.each(Object.keys(EXAMPLES))(
+    'example %s verifies and gives back its original',
+    async (name) => {
+      const { outcome } = await verifyAll(decodeBundle(EXAMPLES[name].final), undefined, crypto);
+      expect(hexOf(encodeToBytes(await sent(outcome)))).toBe(hexOf(EXAMPLES[name].original));
+      expect(textOf(outcome.bundle)).toBe(TEXT);
+    },
+  );
 
-  test('example A.1 is reproduced byte for byte', () => expectFinal('A.1', bib(original('A.1'), { variant: 512, scope: 0 })));
+  test('example A.1 is reproduced byte for byte', () =>
+    expectFinal('A.1', bib(original('A.1'), { variant: 512, scope: 0 })));
 
   test('example A.2 is reproduced byte for byte', () =>
-    expectFinal('A.2', addBcb(original('A.2'), { source, key: { name: 'kek' }, wrap: true, variant: 128, scope: 0 }, fixed)));
+    expectFinal(
+      'A.2',
+      addBcb(
+        original('A.2'),
+        { source, key: { name: 'kek' }, wrap: true, variant: 128, scope: 0 },
+        fixed,
+      ),
+    ));
 
   test('example A.3 is reproduced byte for byte', async () => {
-    const signed = await sent(bib(original('A.3'), { source: 'ipn:3.0', targets: [PRIMARY, { type: 7 }], oneBlock: true, variant: 256, scope: 0 }));
-    await expectFinal('A.3', addBcb(signed, { source, key: { name: 'aes128' }, variant: 128, scope: 0 }, fixed));
+    const signed = await sent(
+      bib(original('A.3'), {
+        source: 'ipn:3.0',
+        targets: [PRIMARY, { type: 7 }],
+        oneBlock: true,
+        variant: 256,
+        scope: 0,
+      }),
+    );
+    await expectFinal(
+      'A.3',
+      addBcb(signed, { source, key: { name: 'aes128' }, variant: 128, scope: 0 }, fixed),
+    );
   });
 
   test('no flipped byte of example A.4 verifies, but those of the unauthenticated security source', async () => {
@@ -55,30 +124,52 @@ describe('RFC 9173 Appendix A', () => {
   });
 });
 
-test.each(['hdtn', 'ion'])('every bp7 capture of %s gives the result of its manifest, and fails when flipped', async (producer) => {
-  const keys = await captureKeys(producer);
-  const samples = JSON.parse(capture(producer, 'manifest.json').toString()).filter(({ kind, bpVersion }) => kind === 'bundle' && bpVersion === 7);
-  expect(samples.filter(({ securityOperations }) => securityOperations).length).toBeGreaterThan(1);
-  for (const { file, expectedVerdict, payloadSha256, securityOperations } of samples) {
-    const bytes = capture(producer, file);
-    const bundle = decodeBundle(bytes);
-    const { outcome, checks } = await verifyAll(bundle, undefined, keys);
-    expect(outcome.ok, file).toBe(expectedVerdict.endsWith('security verifies'));
-    if (!outcome.ok) continue;
-    expect(createHash('sha256').update(payloadOf(outcome.bundle)).digest('hex'), file).toBe(payloadSha256);
-    expect(checks.map(({ target }) => target.number), file).toEqual(securityOperations.map(({ target }) => target));
-    const altered = overTheWire(withPayload(bundle, flipped(payloadOf(bundle), 0)));
-    expect((await verifyAll(altered, undefined, keys)).outcome.reason, file).toMatch(/^b[ic]b-invalid$/);
-    expect(() => decodeBundle(flipped(bytes, offsetIn(bytes, payloadOf(bundle))))).toThrow(/CRC/);
-  }
-});
+test.each(['hdtn', 'ion'])(
+  'every bp7 capture of %s gives the result of its manifest, and fails when flipped',
+  async (producer) => {
+    const keys = await captureKeys(producer);
+    const samples = JSON.parse(capture(producer, 'manifest.json').toString()).filter(
+      ({ kind, bpVersion }) => kind === 'bundle' && bpVersion === 7,
+    );
+    expect(samples.filter(({ securityOperations }) => securityOperations).length).toBeGreaterThan(
+      1,
+    );
+    for (const { file, expectedVerdict, payloadSha256, securityOperations } of samples) {
+      const bytes = capture(producer, file);
+      const bundle = decodeBundle(bytes);
+      const { outcome, checks } = await verifyAll(bundle, undefined, keys);
+      expect(outcome.ok, file).toBe(expectedVerdict.endsWith('security verifies'));
+      if (!outcome.ok) continue;
+      expect(createHash('sha256').update(payloadOf(outcome.bundle)).digest('hex'), file).toBe(
+        payloadSha256,
+      );
+      expect(
+        checks.map(({ target }) => target.number),
+        file,
+      ).toEqual(securityOperations.map(({ target }) => target));
+      const altered = overTheWire(withPayload(bundle, flipped(payloadOf(bundle), 0)));
+      expect((await verifyAll(altered, undefined, keys)).outcome.reason, file).toMatch(
+        /^b[ic]b-invalid$/,
+      );
+      expect(() => decodeBundle(flipped(bytes, offsetIn(bytes, payloadOf(bundle))))).toThrow(/CRC/);
+    }
+  },
+);
 
 describe('the default contexts', () => {
   test('every variant works with a direct and with a wrapped key', async () => {
     for (const wrap of [false, true]) {
-      for (const [add, variant, name] of [[bib, 256, 'hmac'], [bib, 384, 'hmac'], [bib, 512, 'hmac'], [bcb, 128, 'aes128'], [bcb, 256, 'aes256']]) {
+      for (const [add, variant, name] of [
+        [bib, 256, 'hmac'],
+        [bib, 384, 'hmac'],
+        [bib, 512, 'hmac'],
+        [bcb, 128, 'aes128'],
+        [bcb, 256, 'aes256'],
+      ]) {
         for (const text of ['', 'hello']) {
-          const secured = await sent(add(plain('bp7', text), { variant, wrap, key: { name: wrap ? 'kek' : name } }));
+          const secured = await sent(
+            add(plain('bp7', text), { variant, wrap, key: { name: wrap ? 'kek' : name } }),
+          );
           const { checks, outcome } = await verifyAll(secured, undefined, crypto);
           expect([textOf(outcome.bundle), checks[0].keyId]).toEqual([text, wrap ? 'kek' : name]);
         }
@@ -87,8 +178,16 @@ describe('the default contexts', () => {
   });
 
   test('each scope flag protects what it names and nothing else', async () => {
-    const reflagged = (bundle, index) => replaceBlock(bundle, bundle.blocks[index], { ...withData(bundle.blocks[index], bundle.blocks[index].data), flags: 5 });
-    const changes = [(bundle) => withPrimary(bundle, { lifetime: 1 }), (bundle) => reflagged(bundle, 1), (bundle) => reflagged(bundle, 0)];
+    const reflagged = (bundle, index) =>
+      replaceBlock(bundle, bundle.blocks[index], {
+        ...withData(bundle.blocks[index], bundle.blocks[index].data),
+        flags: 5,
+      });
+    const changes = [
+      (bundle) => withPrimary(bundle, { lifetime: 1 }),
+      (bundle) => reflagged(bundle, 1),
+      (bundle) => reflagged(bundle, 0),
+    ];
     for (const add of [bib, bcb]) {
       for (let scope = 0; scope < 8; scope++) {
         const secured = await sent(add(plain('bp7'), { scope }));
@@ -101,31 +200,52 @@ describe('the default contexts', () => {
   });
 
   test('a primary block in longer CBOR than need be has the same canonical form', async () => {
-    const padded = hex(hexOf(EXAMPLES['A.4'].final).replace('9f880700', '9f9f180700').replace('1a000f4240', '1a000f4240ff'));
+    const padded = hex(
+      hexOf(EXAMPLES['A.4'].final)
+        .replace('9f880700', '9f9f180700')
+        .replace('1a000f4240', '1a000f4240ff'),
+    );
     expect((await verifyAll(decodeBundle(padded), undefined, crypto)).outcome.ok).toBe(true);
   });
 
   test('a tag at the end of the ciphertext is accepted', async () => {
     const secured = await sent(bcb(plain('bp7')));
     const [{ results }] = decodeAsb(secured.blocks[0].data).operations;
-    const moved = withPayload(edited(secured, () => ({ operations: [{ target: 1, results: [] }] })), Buffer.concat([payloadOf(secured), results[0].value]));
+    const moved = withPayload(
+      edited(secured, () => ({ operations: [{ target: 1, results: [] }] })),
+      Buffer.concat([payloadOf(secured), results[0].value]),
+    );
     expect(textOf(await sent(processBpsec(moved, as('acceptor'), crypto)))).toBe('hello');
   });
 
   test('a target may have several results', async () => {
     const annotation = { id: 9, value: { cbor: hex('6161') } };
-    const annotated = edited(await sent(bib(plain('bp7'))), ({ operations: [{ results }] }) => ({ operations: [{ target: 1, results: [annotation, ...results] }] }));
-    expect(describeBpsec(annotated)[0].results.map(({ name }) => name)).toEqual(['result 9', 'HMAC']);
-    expect(resultsOf(await processBpsec(annotated, as('acceptor'), crypto))).toEqual(['bib verified']);
+    const annotated = edited(await sent(bib(plain('bp7'))), ({ operations: [{ results }] }) => ({
+      operations: [{ target: 1, results: [annotation, ...results] }],
+    }));
+    expect(describeBpsec(annotated)[0].results.map(({ name }) => name)).toEqual([
+      'result 9',
+      'HMAC',
+    ]);
+    expect(resultsOf(await processBpsec(annotated, as('acceptor'), crypto))).toEqual([
+      'bib verified',
+    ]);
   });
 
   test('the source removes the CRC of a target, and an acceptor on the way puts one back', async () => {
     const original = plain('bp7');
-    const withCrc = overTheWire(withBlocks(original, [{ ...withData(original.blocks[0], payloadOf(original)), crcType: 'crc32' }]));
+    const withCrc = overTheWire(
+      withBlocks(original, [
+        { ...withData(original.blocks[0], payloadOf(original)), crcType: 'crc32' },
+      ]),
+    );
     for (const add of [bib, bcb]) {
       const secured = await sent(add(withCrc));
       expect(secured.blocks[1].crcType).toBe('none');
-      expect((await sent(processBpsec(secured, as('acceptor', {}, { restoreCrc: 'crc16' }), crypto))).blocks[0].crcType).toBe('crc16');
+      expect(
+        (await sent(processBpsec(secured, as('acceptor', {}, { restoreCrc: 'crc16' }), crypto)))
+          .blocks[0].crcType,
+      ).toBe('crc16');
     }
   });
 });
@@ -137,18 +257,31 @@ describe('how BIBs and BCBs combine', () => {
     const bcbs = describeBpsec(secured).filter(({ kind }) => kind === 'bcb');
     expect(new Set(bcbs.map(({ parameters }) => parameters[0].value)).size).toBe(3);
     expect(bcbs.map(({ index }) => secured.blocks[index].flags)).toEqual([1, 0, 0]);
-    expect(hexOf(encodeToBytes(await sent(processBpsec(secured, as('acceptor'), crypto)))).includes(hexOf(Buffer.from('extension 0')))).toBe(true);
+    expect(
+      hexOf(encodeToBytes(await sent(processBpsec(secured, as('acceptor'), crypto)))).includes(
+        hexOf(Buffer.from('extension 0')),
+      ),
+    ).toBe(true);
   });
 
   test('a BIB is split when only some of its targets are encrypted', async () => {
-    const signed = await sent(bib(extended(), { targets: [PRIMARY, PAYLOAD], oneBlock: true, scope: 3 }));
+    const signed = await sent(
+      bib(extended(), { targets: [PRIMARY, PAYLOAD], oneBlock: true, scope: 3 }),
+    );
     const secured = await sent(bcb(signed));
     expect(targetsOf(secured)).toEqual(['bib 0', 'bcb 1', 'bcb 11']);
-    expect(resultsOf(await processBpsec(secured, as('acceptor'), crypto))).toEqual(['bcb decrypted', 'bcb decrypted', 'bib verified', 'bib verified']);
+    expect(resultsOf(await processBpsec(secured, as('acceptor'), crypto))).toEqual([
+      'bcb decrypted',
+      'bcb decrypted',
+      'bib verified',
+      'bib verified',
+    ]);
   });
 
   test('a BIB whose own header is in scope is encrypted whole, since splitting would break it', async () => {
-    const secured = await sent(bcb(await sent(bib(extended(), { targets: [PRIMARY, PAYLOAD], oneBlock: true }))));
+    const secured = await sent(
+      bcb(await sent(bib(extended(), { targets: [PRIMARY, PAYLOAD], oneBlock: true }))),
+    );
     expect(targetsOf(secured)).toEqual(['bcb 1', 'bcb 11']);
     expect((await verifyAll(secured, undefined, crypto)).outcome.ok).toBe(true);
   });
@@ -157,10 +290,15 @@ describe('how BIBs and BCBs combine', () => {
     const signed = await sent(bib(extended()));
     const encrypted = await sent(bcb(extended()));
     const attempts = [
-      bib(signed), bcb(encrypted), bib(encrypted),
-      bib(signed, { targets: [{ type: 11 }] }), bib(encrypted, { targets: [{ type: 12 }] }),
-      bcb(signed, { targets: [{ type: 11 }] }), bcb(encrypted, { targets: [{ type: 12 }] }),
-      bcb(extended(), { targets: [PRIMARY] }), bib(extended(), { targets: [{ number: 99 }] }),
+      bib(signed),
+      bcb(encrypted),
+      bib(encrypted),
+      bib(signed, { targets: [{ type: 11 }] }),
+      bib(encrypted, { targets: [{ type: 12 }] }),
+      bcb(signed, { targets: [{ type: 11 }] }),
+      bcb(encrypted, { targets: [{ type: 12 }] }),
+      bcb(extended(), { targets: [PRIMARY] }),
+      bib(extended(), { targets: [{ number: 99 }] }),
     ];
     for (const attempt of attempts) expect((await attempt).reason).toBe('security-conflict');
   });
@@ -168,9 +306,20 @@ describe('how BIBs and BCBs combine', () => {
   test('an acceptor refuses every forbidden target', async () => {
     const signed = await sent(bib(extended()));
     const encrypted = await sent(bcb(extended()));
-    const aimedAt = (bundle, target) => edited(bundle, ({ operations }) => ({ operations: [{ ...operations[0], target }] }));
-    const twice = (bundle) => withBlocks(bundle, [{ ...withData(bundle.blocks[0], bundle.blocks[0].data), number: 50 }, ...bundle.blocks]);
-    const bad = [aimedAt(signed, 99), aimedAt(encrypted, 0), aimedAt(encrypted, 2), twice(signed), twice(encrypted)];
+    const aimedAt = (bundle, target) =>
+      edited(bundle, ({ operations }) => ({ operations: [{ ...operations[0], target }] }));
+    const twice = (bundle) =>
+      withBlocks(bundle, [
+        { ...withData(bundle.blocks[0], bundle.blocks[0].data), number: 50 },
+        ...bundle.blocks,
+      ]);
+    const bad = [
+      aimedAt(signed, 99),
+      aimedAt(encrypted, 0),
+      aimedAt(encrypted, 2),
+      twice(signed),
+      twice(encrypted),
+    ];
     for (const bundle of bad) {
       const { reason } = await processBpsec(bundle, as('acceptor'), crypto);
       expect([reason, securityReasonCode(reason)]).toEqual(['security-conflict', 16]);
@@ -185,28 +334,44 @@ describe('how BIBs and BCBs combine', () => {
   });
 
   test('a BIB whose target is still encrypted is skipped, and is checked after the BCB', async () => {
-    const bundle = decodeBundle(capture('hdtn', 'bundles/both-bib-in-clear-hop1-active-01-secured.bpv7'));
+    const bundle = decodeBundle(
+      capture('hdtn', 'bundles/both-bib-in-clear-hop1-active-01-secured.bpv7'),
+    );
     const keys = await captureKeys('hdtn');
     const outcome = await processBpsec(bundle, only('bib', 'acceptor'), keys);
     expect([outcome.bundle, ...resultsOf(outcome)]).toEqual([bundle, 'bib skipped']);
-    expect(resultsOf(await processBpsec(bundle, as('acceptor'), keys))).toEqual(['bcb decrypted', 'bib verified']);
+    expect(resultsOf(await processBpsec(bundle, as('acceptor'), keys))).toEqual([
+      'bcb decrypted',
+      'bib verified',
+    ]);
   });
 
   test('an acceptor of one target leaves the other operations of the block valid', async () => {
     const signed = await sent(bib(extended(), { targets: [PAYLOAD, EXTENSION], oneBlock: true }));
-    const decide = ({ target }) => (target.type === 200 ? { role: 'acceptor', key: {} } : undefined);
+    const decide = ({ target }) =>
+      target.type === 200 ? { role: 'acceptor', key: {} } : undefined;
     const passed = await sent(processBpsec(signed, { decide }, crypto));
     expect(targetsOf(passed)).toEqual(['bib 1']);
     expect((await verifyAll(passed, undefined, crypto)).outcome.ok).toBe(true);
   });
 
   test('an extension block that does not decrypt goes with its security blocks, and the payload never does', async () => {
-    const secured = await sent(bcb(await sent(bib(extended(), { targets: [EXTENSION] })), { targets: [EXTENSION] }));
+    const secured = await sent(
+      bcb(await sent(bib(extended(), { targets: [EXTENSION] })), { targets: [EXTENSION] }),
+    );
     const dropping = as('acceptor', { onFailure: 'drop-target' });
     const target = secured.blocks.find(({ type }) => type === 200);
     const spoiled = replaceBlock(secured, target, withData(target, flipped(target.data, 0)));
     expect(typesOf(await sent(processBpsec(spoiled, dropping, crypto)))).toEqual([1]);
-    expect((await processBpsec(withPayload(await sent(bcb(plain('bp7'))), Buffer.from('jello')), dropping, crypto)).reason).toBe('bcb-invalid');
+    expect(
+      (
+        await processBpsec(
+          withPayload(await sent(bcb(plain('bp7'))), Buffer.from('jello')),
+          dropping,
+          crypto,
+        )
+      ).reason,
+    ).toBe('bcb-invalid');
   });
 
   test('nothing is added to a fragment, and an acceptor waits for the whole', async () => {
@@ -214,15 +379,24 @@ describe('how BIBs and BCBs combine', () => {
     const parts = [fragmentAt(secured, 0, 2), fragmentAt(secured, 2, 3)].map(overTheWire);
     for (const part of parts) {
       expect((await bib(part)).reason).toBe('security-on-fragment');
-      expect((await processBpsec(part, as('acceptor'), crypto)).awaits).toEqual({ offset: 0, length: 5 });
+      expect((await processBpsec(part, as('acceptor'), crypto)).awaits).toEqual({
+        offset: 0,
+        length: 5,
+      });
     }
-    expect(textOf(await sent(processBpsec(reassemble(parts, payloadOf(secured)), as('acceptor'), crypto)))).toBe('hello');
+    expect(
+      textOf(
+        await sent(processBpsec(reassemble(parts, payloadOf(secured)), as('acceptor'), crypto)),
+      ),
+    ).toBe('hello');
   });
 
   test('more BIBs and BCBs than the limit are refused', async () => {
     const signed = await sent(bib(extended(), { targets: [PAYLOAD, EXTENSION] }));
     const limits = { ...DEFAULT_LIMITS, securityBlocks: 1 };
-    expect((await processBpsec(signed, as('acceptor', {}, { limits }), crypto)).reason).toBe('security-limit');
+    expect((await processBpsec(signed, as('acceptor', {}, { limits }), crypto)).reason).toBe(
+      'security-limit',
+    );
   });
 });
 
@@ -232,15 +406,25 @@ describe('security contexts', () => {
     id: -1,
     name: 'length',
     kind: 'bib',
-    apply: async (subject) => ({ ok: true, parameters: [], results: [{ id: 1, value: lengthOf(subject) }] }),
-    check: async (subject, { results }) => ({ ok: results[0].value === lengthOf(subject), cause: 'invalid', keyId: 'none' }),
+    apply: async (subject) => ({
+      ok: true,
+      parameters: [],
+      results: [{ id: 1, value: lengthOf(subject) }],
+    }),
+    check: async (subject, { results }) => ({
+      ok: results[0].value === lengthOf(subject),
+      cause: 'invalid',
+      keyId: 'none',
+    }),
     bindsHeader: () => false,
   };
   const contexts = [...SECURITY_CONTEXTS, lengthCheck];
 
   test('a context is a module that the engine takes as it is', async () => {
     const secured = await sent(bib(plain('bp7'), { context: -1, contexts }));
-    expect(resultsOf(await processBpsec(secured, as('acceptor'), crypto, contexts))).toEqual(['bib verified']);
+    expect(resultsOf(await processBpsec(secured, as('acceptor'), crypto, contexts))).toEqual([
+      'bib verified',
+    ]);
   });
 
   test('an unknown context stops an acceptor, with reason code 13, and not a verifier', async () => {

@@ -20,21 +20,29 @@ describe.each(['ibr-dtn', 'dtn2'])('the captures of %s', async (dialect) => {
       const { checks, outcome } = await verifyAll(load(sample), dialect, crypto);
       expect(outcome, sample.file).toMatchObject({ ok: true });
       expect(sha256(payloadOf(outcome.bundle)), sample.file).toBe(sample.payloadSha256);
-      expect(checks.map(({ kind }) => kind.toUpperCase()), sample.file).toEqual(sample.security.map(({ block }) => block));
-      expect(new Set(checks.map(({ keyId }) => keyId)), sample.file).toEqual(new Set(sample.keyIds));
+      expect(
+        checks.map(({ kind }) => kind.toUpperCase()),
+        sample.file,
+      ).toEqual(sample.security.map(({ block }) => block));
+      expect(new Set(checks.map(({ keyId }) => keyId)), sample.file).toEqual(
+        new Set(sample.keyIds),
+      );
     }
   });
 
   test('a capture verifies as rfc only if it needs no departure from the RFC', async () => {
     for (const sample of secured) {
-      expect(await passes(load(sample), 'rfc'), sample.file).toBe(sample.expected.verdict === 'accept');
+      expect(await passes(load(sample), 'rfc'), sample.file).toBe(
+        sample.expected.verdict === 'accept',
+      );
     }
   });
 
   test('a capture without security, or with an emptied security block, does not verify', async () => {
     for (const sample of samples.filter((other) => !secured.includes(other))) {
       const { outcome } = await verifyAll(load(sample), dialect, crypto);
-      const reason = sample.expected.verdict === 'reject-security' ? /^p[ic]b-malformed$/ : /^not-secured$/;
+      const reason =
+        sample.expected.verdict === 'reject-security' ? /^p[ic]b-malformed$/ : /^not-secured$/;
       expect(outcome.reason, sample.file).toMatch(reason);
     }
   });
@@ -52,18 +60,25 @@ describe.each(['ibr-dtn', 'dtn2'])('the captures of %s', async (dialect) => {
         }
         let turns = 1;
         const decide = () => (turns-- > 0 ? { role: 'acceptor', key: {}, dialect } : undefined);
-        bundle = kind === 'BAB' ? withoutBabs(bundle) : (await processBsp(bundle, { decide }, crypto)).bundle;
+        bundle =
+          kind === 'BAB'
+            ? withoutBabs(bundle)
+            : (await processBsp(bundle, { decide }, crypto)).bundle;
       }
     }
     expect(compared).toBeGreaterThan(20);
   });
 
   test('an ESB gives back the recorded blocks', async () => {
-    const samplesWithEsb = secured.filter(({ security }) => security.some(({ block }) => block === 'ESB'));
+    const samplesWithEsb = secured.filter(({ security }) =>
+      security.some(({ block }) => block === 'ESB'),
+    );
     expect(samplesWithEsb).not.toEqual([]);
     for (const sample of samplesWithEsb) {
       const { bundle } = (await verifyAll(load(sample), dialect, crypto)).outcome;
-      const recorded = sample.security.filter(({ block }) => block === 'ESB').flatMap((esb) => esb.decapsulated);
+      const recorded = sample.security
+        .filter(({ block }) => block === 'ESB')
+        .flatMap((esb) => esb.decapsulated);
       const extensions = bundle.blocks.filter(({ type }) => type !== 1);
       expect(extensions.map((block) => hexOf(encodeBlock(bundle, block)))).toEqual(recorded);
     }
@@ -75,7 +90,9 @@ describe.each(['ibr-dtn', 'dtn2'])('the captures of %s', async (dialect) => {
       const coversPayload = sample.security.some(({ block }) => block !== 'ESB');
       for (const [index, block] of decodeBundle(bytes).blocks.entries()) {
         if (block.type === 1 ? !coversPayload : !sample.blocks[index].result?.length) continue;
-        const altered = decodeBundle(flipped(bytes, offsetIn(bytes, block.data) + block.data.length - 1));
+        const altered = decodeBundle(
+          flipped(bytes, offsetIn(bytes, block.data) + block.data.length - 1),
+        );
         expect(await passes(altered), `${sample.file}, block ${index}`).toBe(false);
       }
     }

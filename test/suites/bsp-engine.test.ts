@@ -1,16 +1,48 @@
 import {
-  addBabs, addEsb, addPcb, addPib, allowsReactiveFragmentation, authenticateHop, babOverheadBytes, bspOperations,
-  describeBsp, processBsp, securityDestinations,
+  addBabs,
+  addEsb,
+  addPcb,
+  addPib,
+  allowsReactiveFragmentation,
+  authenticateHop,
+  babOverheadBytes,
+  bspOperations,
+  describeBsp,
+  processBsp,
+  securityDestinations,
 } from '@caravan/bsp';
-import { decodeBundle, encodedLength, encodeToBytes, unlessMalformed, withBlocks, withPayload, withPrimary } from '@caravan/bundle';
+import {
+  decodeBundle,
+  encodedLength,
+  encodeToBytes,
+  unlessMalformed,
+  withBlocks,
+  withPayload,
+  withPrimary,
+} from '@caravan/bundle';
 import { DEFAULT_LIMITS } from '@caravan/protection';
 import { describe, expect, test } from 'vitest';
-import { captureKeys, flipped, node, overTheWire, plain, resultsOf, secrets, sent, textOf, typesOf, verifyAll } from './rig.js';
+import {
+  captureKeys,
+  flipped,
+  node,
+  overTheWire,
+  plain,
+  resultsOf,
+  secrets,
+  sent,
+  textOf,
+  typesOf,
+  verifyAll,
+} from './rig.js';
 
 const crypto = await captureKeys('ibr-dtn');
 const GATE = 'dtn://gate';
-const sign = (bundle, name = 'alpha', more = {}) => sent(addPib(bundle, { source: `dtn://${name}`, key: { name }, ...more }, crypto));
-const to = (...names) => ({ recipients: names.map((name) => ({ destination: `dtn://${name}`, key: { name } })) });
+const sign = (bundle, name = 'alpha', more = {}) =>
+  sent(addPib(bundle, { source: `dtn://${name}`, key: { name }, ...more }, crypto));
+const to = (...names) => ({
+  recipients: names.map((name) => ({ destination: `dtn://${name}`, key: { name } })),
+});
 const encrypt = (bundle, ...names) => sent(addPcb(bundle, to(...names), crypto));
 const tampered = (bundle) => overTheWire(withPayload(bundle, Buffer.from('jello')));
 
@@ -27,35 +59,44 @@ describe.each([
       pib: () => addPib(bundle, { dialect, key: { name: 'alpha' } }, crypto),
       pcb: () => addPcb(bundle, { dialect, recipients: [recipient] }, crypto),
       esb: () => addEsb(bundle, { dialect, recipient }, crypto),
-      bab: () => addBabs(bundle, { dialect, source: GATE, keys: [{ key: { name: 'hmac' } }] }, crypto),
+      bab: () =>
+        addBabs(bundle, { dialect, source: GATE, keys: [{ key: { name: 'hmac' } }] }, crypto),
     };
     for (const kind of kinds) bundle = await sent(steps[kind]());
     return bundle;
   };
   const esb = format === 'bp4' ? [] : ['esb'];
 
-  test.each([
-    [['pib', 'pcb', ...esb, 'bab']],
-    [['pcb', 'pib']],
-    [['pib', 'pcb', 'pib', 'pcb']],
-  ])('what is added as %j is undone in reverse, and the bundle is as it was', async (kinds) => {
-    const original = plain(format, 'hello', [{ type: 200 }, { type: 201, flags: 1 }]);
-    const secured = await secure(original, kinds);
-    expect(Buffer.from(encodeToBytes(secured)).includes('hello')).toBe(false);
-    const { outcome } = await verifyAll(secured, dialect, crypto);
-    const contentsOf = ({ blocks }) => blocks.map(({ type, flags, number, data }) => [type, flags, number, Buffer.from(data)]);
-    expect(contentsOf(await sent(outcome))).toEqual(contentsOf(original));
-  });
+  test.each([[['pib', 'pcb', ...esb, 'bab']], [['pcb', 'pib']], [['pib', 'pcb', 'pib', 'pcb']]])(
+    'what is added as %j is undone in reverse, and the bundle is as it was',
+    async (kinds) => {
+      const original = plain(format, 'hello', [{ type: 200 }, { type: 201, flags: 1 }]);
+      const secured = await secure(original, kinds);
+      expect(Buffer.from(encodeToBytes(secured)).includes('hello')).toBe(false);
+      const { outcome } = await verifyAll(secured, dialect, crypto);
+      const contentsOf = ({ blocks }) =>
+        blocks.map(({ type, flags, number, data }) => [type, flags, number, Buffer.from(data)]);
+      expect(contentsOf(await sent(outcome))).toEqual(contentsOf(original));
+    },
+  );
 
   test('an empty payload can be signed and encrypted', async () => {
-    const { outcome } = await verifyAll(await secure(plain(format, ''), ['pib', 'pcb', 'bab']), dialect, crypto);
+    const { outcome } = await verifyAll(
+      await secure(plain(format, ''), ['pib', 'pcb', 'bab']),
+      dialect,
+      crypto,
+    );
     expect(textOf(await sent(outcome))).toBe('');
   });
 
   test('a PIB covers the destination and the lifetime', async () => {
     const signed = await secure(plain(format), ['pib']);
     for (const change of [{ destination: 'dtn://bravo/other' }, { lifetime: 1 }]) {
-      const { outcome } = await verifyAll(overTheWire(withPrimary(signed, change)), dialect, crypto);
+      const { outcome } = await verifyAll(
+        overTheWire(withPrimary(signed, change)),
+        dialect,
+        crypto,
+      );
       expect(outcome.reason).toBe('pib-invalid');
     }
   });
@@ -64,7 +105,8 @@ describe.each([
     const bytes = encodeToBytes(await secure(plain(format), ['bab']));
     for (let at = 0; at < bytes.length; at++) {
       const altered = unlessMalformed(() => decodeBundle(flipped(bytes, at)));
-      if (altered) expect((await verifyAll(altered, dialect, crypto)).outcome.ok, `byte ${at}`).toBe(false);
+      if (altered)
+        expect((await verifyAll(altered, dialect, crypto)).outcome.ok, `byte ${at}`).toBe(false);
     }
   });
 });
@@ -72,7 +114,11 @@ describe.each([
 describe('BAB-HMAC', () => {
   const keys = { old: Buffer.alloc(20, 1), new: Buffer.alloc(20, 2) };
   const both = secrets(keys);
-  const hop = (more = {}) => ({ isLocal: (eid) => eid === 'dtn://bravo', keyFor: () => ({}), ...more });
+  const hop = (more = {}) => ({
+    isLocal: (eid) => eid === 'dtn://bravo',
+    keyFor: () => ({}),
+    ...more,
+  });
   const seal = (pairs, source = GATE) => sent(addBabs(plain(), { source, keys: pairs }, both));
 
   test('a BAB under two keys verifies at a node that has either', async () => {
@@ -86,7 +132,10 @@ describe('BAB-HMAC', () => {
   });
 
   test('the pair of an old key is left out when there is no such key', async () => {
-    const sealed = await seal([{ key: { name: 'new' } }, { key: { name: 'new', previous: true }, optional: true }]);
+    const sealed = await seal([
+      { key: { name: 'new' } },
+      { key: { name: 'new', previous: true }, optional: true },
+    ]);
     expect(typesOf(sealed)).toEqual([2, 1, 2]);
     expect((await authenticateHop(sealed, hop(), both)).ok).toBe(true);
   });
@@ -102,9 +151,12 @@ describe('BAB-HMAC', () => {
   test('each way for a hop to fail has its own reason', async () => {
     const key = { name: 'new' };
     const sealed = await seal([{ key }]);
-    const reasonFor = async (bundle, more?) => (await authenticateHop(bundle, hop(more), both)).reason;
+    const reasonFor = async (bundle, more?) =>
+      (await authenticateHop(bundle, hop(more), both)).reason;
     expect(await reasonFor(plain())).toBe('bab-missing');
-    expect(await reasonFor(await seal([{ key, destination: 'dtn://other' }]))).toBe('bab-misdirected');
+    expect(await reasonFor(await seal([{ key, destination: 'dtn://other' }]))).toBe(
+      'bab-misdirected',
+    );
     expect(await reasonFor(sealed, { keyFor: () => undefined })).toBe('bab-unknown-source');
     expect(await reasonFor(sealed, { keyFor: () => ({ name: 'none' }) })).toBe('bab-no-key');
     expect(await reasonFor(tampered(sealed))).toBe('bab-invalid');
@@ -116,7 +168,9 @@ describe('BAB-HMAC', () => {
     for (const format of ['bp6', 'bp7-draft00', 'bp4']) {
       const request = { source: GATE, keys: [{ key: { name: 'new' } }] };
       const sealed = await sent(addBabs(plain(format), request, both));
-      expect(encodedLength(sealed) - encodedLength(plain(format))).toBeLessThanOrEqual(babOverheadBytes(plain(format), request));
+      expect(encodedLength(sealed) - encodedLength(plain(format))).toBeLessThanOrEqual(
+        babOverheadBytes(plain(format), request),
+      );
     }
   });
 
@@ -144,7 +198,11 @@ describe('the block stack', () => {
   });
 
   test('a waypoint without the key of a PIB lets it pass', async () => {
-    const outcome = await processBsp(await sign(plain()), node('gate', { transit: true }), secrets({}));
+    const outcome = await processBsp(
+      await sign(plain()),
+      node('gate', { transit: true }),
+      secrets({}),
+    );
     expect([outcome.ok, ...resultsOf(outcome)]).toEqual([true, 'pib skipped']);
   });
 
@@ -163,7 +221,10 @@ describe('the block stack', () => {
     expect(typesOf(secured)).toEqual([4, 4, 4, 1]);
     const atGate = await sent(processBsp(secured, node('gate'), crypto));
     expect([textOf(atGate), typesOf(atGate)]).toEqual(['hello', [3, 1]]);
-    expect(resultsOf(await processBsp(secured, node('bravo'), crypto))).toEqual(['pcb decrypted', 'pib verified']);
+    expect(resultsOf(await processBsp(secured, node('bravo'), crypto))).toEqual([
+      'pcb decrypted',
+      'pib verified',
+    ]);
   });
 
   test('a later PIB covers the signature of an earlier one', async () => {
@@ -171,14 +232,20 @@ describe('the block stack', () => {
     const { checks } = await processBsp(twice, node('bravo'), crypto);
     expect(checks.map(({ keyId }) => keyId)).toEqual(['gate', 'alpha']);
     const [outer, , payload] = twice.blocks;
-    expect((await processBsp(withBlocks(twice, [outer, payload]), node('bravo'), crypto)).reason).toBe('pib-invalid');
+    expect(
+      (await processBsp(withBlocks(twice, [outer, payload]), node('bravo'), crypto)).reason,
+    ).toBe('pib-invalid');
   });
 
   test('of parallel PIBs one that verifies is enough, if policy says so', async () => {
     const twice = await sign(await sign(plain()), 'gate', { source: 'dtn://unknown' });
     const lenient = node('bravo', { decision: { onFailure: 'unless-another' } });
     const outcome = await processBsp(twice, lenient, crypto);
-    expect([...resultsOf(outcome), typesOf(outcome.bundle)]).toEqual(['pib failed', 'pib verified', [1]]);
+    expect([...resultsOf(outcome), typesOf(outcome.bundle)]).toEqual([
+      'pib failed',
+      'pib verified',
+      [1],
+    ]);
     expect((await processBsp(tampered(twice), lenient, crypto)).ok).toBe(false);
     expect((await processBsp(twice, node('bravo'), crypto)).reason).toBe('pib-untrusted');
   });
@@ -186,12 +253,16 @@ describe('the block stack', () => {
   test('a PIB that stands after the payload still has to cover it', async () => {
     const signed = await sign(plain());
     const moved = withBlocks(signed, tampered(signed).blocks.toReversed());
-    expect((await processBsp(overTheWire(moved), node('bravo'), crypto)).reason).toBe('pib-invalid');
+    expect((await processBsp(overTheWire(moved), node('bravo'), crypto)).reason).toBe(
+      'pib-invalid',
+    );
   });
 
   test('a payload that does not decrypt refuses the bundle whatever policy says', async () => {
     const lenient = node('bravo', { decision: { onFailure: 'continue' } });
-    expect((await processBsp(tampered(await encrypt(plain(), 'bravo')), lenient, crypto)).reason).toBe('pcb-invalid');
+    expect(
+      (await processBsp(tampered(await encrypt(plain(), 'bravo')), lenient, crypto)).reason,
+    ).toBe('pcb-invalid');
   });
 
   test('a correlated PCB without its first block is refused', async () => {
@@ -204,7 +275,12 @@ describe('the block stack', () => {
     const signed = await sign(plain(), 'gate');
     const secured = await encrypt(signed, 'bravo');
     expect(secured.blocks[1].eidReferences).toEqual([GATE]);
-    const rewritten = overTheWire(withPrimary(secured, { custodian: 'dtn://new-custodian', dictionary: Buffer.from('moved\0') }));
+    const rewritten = overTheWire(
+      withPrimary(secured, {
+        custodian: 'dtn://new-custodian',
+        dictionary: Buffer.from('moved\0'),
+      }),
+    );
     const { checks } = await processBsp(rewritten, node('bravo'), crypto);
     expect(checks[1]).toMatchObject({ kind: 'pib', result: 'verified', source: GATE });
   });
@@ -212,9 +288,14 @@ describe('the block stack', () => {
   test('a compressed primary block takes a security destination', async () => {
     const ipn = plain('bp6', 'hello', [], { source: 'ipn:1.1', destination: 'ipn:2.1' });
     const signed = await sent(addPib(ipn, { key: { name: 'alpha' } }, crypto));
-    const secured = await sent(addPcb(signed, { recipients: [{ destination: 'ipn:3.0', key: { name: 'gate' } }] }, crypto));
+    const secured = await sent(
+      addPcb(signed, { recipients: [{ destination: 'ipn:3.0', key: { name: 'gate' } }] }, crypto),
+    );
     expect(securityDestinations(secured)).toEqual(['ipn:3.0']);
-    expect(resultsOf(await verifyAll(secured, 'rfc', crypto))).toEqual(['pcb decrypted', 'pib verified']);
+    expect(resultsOf(await verifyAll(secured, 'rfc', crypto))).toEqual([
+      'pcb decrypted',
+      'pib verified',
+    ]);
   });
 });
 
@@ -227,7 +308,9 @@ describe('security paths', () => {
     expect((await addPib(inner, ends(undefined), crypto)).reason).toBe('security-path-overlap');
     expect((await addPcb(inner, to('bravo'), crypto)).reason).toBe('security-path-overlap');
     const precedes = (first, second) => first === GATE && second === 'dtn://far';
-    expect((await addPib(inner, ends('dtn://far', { precedes }), crypto)).reason).toBe('security-path-overlap');
+    expect((await addPib(inner, ends('dtn://far', { precedes }), crypto)).reason).toBe(
+      'security-path-overlap',
+    );
     const nested = await sent(addPib(inner, ends('dtn://near', { precedes }), crypto));
     expect(securityDestinations(nested)).toEqual(['dtn://near', GATE]);
   });
@@ -236,31 +319,48 @@ describe('security paths', () => {
     const overlapping = await sign(await forGate(), 'alpha', { destination: 'dtn://far' });
     const outcome = await processBsp(overlapping, node('gate'), crypto);
     expect(resultsOf(outcome)).toEqual(['pib verified']);
-    expect(resultsOf(await processBsp(outcome.bundle, node('far'), crypto))).toEqual(['pib verified']);
+    expect(resultsOf(await processBsp(outcome.bundle, node('far'), crypto))).toEqual([
+      'pib verified',
+    ]);
   });
 
   test('a gateway refuses to decrypt under a PIB that the destination has yet to verify', async () => {
     const inner = await encrypt(plain(), 'gate');
     const [pib] = (await sign(plain())).blocks;
     const overlapping = overTheWire(withBlocks(inner, [pib, ...inner.blocks]));
-    expect((await processBsp(overlapping, node('gate'), crypto)).reason).toBe('security-path-overlap');
+    expect((await processBsp(overlapping, node('gate'), crypto)).reason).toBe(
+      'security-path-overlap',
+    );
   });
 
   test('the destination takes a bundle whose PIB was for another node', async () => {
-    const outcome = await processBsp(await sign(await encrypt(plain(), 'bravo'), 'alpha', { destination: GATE }), node('bravo'), crypto);
+    const outcome = await processBsp(
+      await sign(await encrypt(plain(), 'bravo'), 'alpha', { destination: GATE }),
+      node('bravo'),
+      crypto,
+    );
     expect([textOf(outcome.bundle), ...resultsOf(outcome)]).toEqual(['hello', 'pcb decrypted']);
   });
 });
 
 describe('ESB-RSA-AES128-EXT', () => {
   const recipient = { destination: GATE, key: { name: 'gate' } };
-  const extended = () => plain('bp6', 'hello', [{ type: 200, flags: 0x40, eidReferences: ['dtn://cited/x'] }, { type: 5, data: Buffer.from('dtn\0//alpha\0') }, { type: 201 }]);
+  const extended = () =>
+    plain('bp6', 'hello', [
+      { type: 200, flags: 0x40, eidReferences: ['dtn://cited/x'] },
+      { type: 5, data: Buffer.from('dtn\0//alpha\0') },
+      { type: 201 },
+    ]);
 
   test('related ESBs share one key, keep their places, and spare the blocks that relays read', async () => {
     const secured = await sent(addEsb(extended(), { recipient, showTypes: true }, crypto));
     expect(typesOf(secured)).toEqual([9, 5, 9, 1]);
     expect(secured.blocks[0].eidReferences).toEqual([GATE, 'dtn://cited/x']);
-    expect(describeBsp(secured)[1].parameters.map(({ name }) => name)).toEqual(['correlator', 'IV', 'block type']);
+    expect(describeBsp(secured)[1].parameters.map(({ name }) => name)).toEqual([
+      'correlator',
+      'IV',
+      'block type',
+    ]);
     const opened = await sent(processBsp(secured, node('gate'), crypto));
     expect(typesOf(opened)).toEqual([200, 5, 201, 1]);
     expect(opened.blocks[0].eidReferences).toEqual(['dtn://cited/x']);
@@ -274,7 +374,12 @@ describe('ESB-RSA-AES128-EXT', () => {
 
   test('an ESB that does not decrypt costs the bundle, itself or nothing, as policy says', async () => {
     const secured = await sent(addEsb(extended(), { recipient, blockTypes: [201] }, crypto));
-    const under = (onFailure) => processBsp(secured, node('gate', { decision: { key: { name: 'bravo' }, onFailure } }), crypto);
+    const under = (onFailure) =>
+      processBsp(
+        secured,
+        node('gate', { decision: { key: { name: 'bravo' }, onFailure } }),
+        crypto,
+      );
     expect((await under('refuse')).ok).toBe(false);
     expect(typesOf((await under('drop-target')).bundle)).toEqual([200, 5, 1]);
     expect((await under('continue')).bundle).toBe(secured);
@@ -282,7 +387,9 @@ describe('ESB-RSA-AES128-EXT', () => {
 
   test('an ESB cannot hide the payload, a PIB or a PCB', async () => {
     for (const type of [1, 3, 4]) {
-      expect((await addEsb(plain(), { recipient, blockTypes: [type] }, crypto)).reason).toBe('security-conflict');
+      expect((await addEsb(plain(), { recipient, blockTypes: [type] }, crypto)).reason).toBe(
+        'security-conflict',
+      );
     }
   });
 });
@@ -292,18 +399,29 @@ describe('limits', () => {
 
   test('a payload under more layers of encryption than the limit is refused', async () => {
     let bundle = plain();
-    for (let layer = 0; layer < DEFAULT_LIMITS.layers; layer++) bundle = await encrypt(bundle, 'bravo');
+    for (let layer = 0; layer < DEFAULT_LIMITS.layers; layer++)
+      bundle = await encrypt(bundle, 'bravo');
     expect(textOf(await sent(processBsp(bundle, node('bravo'), crypto)))).toBe('hello');
-    expect((await processBsp(await encrypt(bundle, 'bravo'), node('bravo'), crypto)).reason).toBe('security-limit');
+    expect((await processBsp(await encrypt(bundle, 'bravo'), node('bravo'), crypto)).reason).toBe(
+      'security-limit',
+    );
   });
 
   test('a bundle gets no more RSA operations than the limit', async () => {
-    const outcome = await processBsp(await sign(await sign(await sign(plain()))), limited({ rsaOperations: 2 }), crypto);
+    const outcome = await processBsp(
+      await sign(await sign(await sign(plain()))),
+      limited({ rsaOperations: 2 }),
+      crypto,
+    );
     expect([outcome.reason, outcome.checks.length]).toEqual(['security-limit', 2]);
   });
 
   test('too many security blocks are refused before any is checked', async () => {
-    const outcome = await processBsp(await sign(await sign(plain())), limited({ securityBlocks: 1 }), crypto);
+    const outcome = await processBsp(
+      await sign(await sign(plain())),
+      limited({ securityBlocks: 1 }),
+      crypto,
+    );
     expect(outcome).toMatchObject({ reason: 'security-limit', checks: [] });
   });
 });

@@ -3,7 +3,16 @@ import { addBabs, addPcb, addPib, canonicalForm, processBsp } from '@caravan/bsp
 import { decodeBundle, encodeToBytes, withPayload } from '@caravan/bundle';
 import { cryptoFromFiles } from '@caravan/keys';
 import { describe, expect, test } from 'vitest';
-import { captureKeys, capturePath, hex, hexOf, jwkOf, privateKeyOf, sent, verifyAll } from './rig.js';
+import {
+  captureKeys,
+  capturePath,
+  hex,
+  hexOf,
+  jwkOf,
+  privateKeyOf,
+  sent,
+  verifyAll,
+} from './rig.js';
 
 const crypto = await captureKeys('ibr-dtn');
 const hmacKey = Buffer.from(jwkOf('ibr-dtn', 'hmac').k, 'base64url');
@@ -11,7 +20,8 @@ const hmac = (text) => createHmac('sha1', hmacKey).update(hex(text)).digest('hex
 const ascii = (text) => Buffer.from(text).toString('hex');
 const u64 = (value) => value.toString(16).padStart(16, '0');
 const same = (actual, expected) => expect(hexOf(actual)).toBe(hexOf(hex(expected)));
-const eids = (...texts) => texts.map((text) => text.length.toString(16).padStart(8, '0') + ascii(text)).join('');
+const eids = (...texts) =>
+  texts.map((text) => text.length.toString(16).padStart(8, '0') + ascii(text)).join('');
 
 describe('RFC 6257, worked out from its figures', () => {
   const primary = `06 8130 1e 0004 0008 000c 000c 05 06 07 12 ${ascii('dtn\0//b\0//a\0none\0\0')}`;
@@ -30,7 +40,9 @@ describe('RFC 6257, worked out from its figures', () => {
   });
 
   test('a BAB pair wraps the bundle, and its MAC is taken with only the result data left out', async () => {
-    const sealed = await sent(addBabs(decodeBundle(hex(`${primary} 01 08 02 6869`)), { keys: [{ key: {} }] }, crypto));
+    const sealed = await sent(
+      addBabs(decodeBundle(hex(`${primary} 01 08 02 6869`)), { keys: [{ key: {} }] }, crypto),
+    );
     const form = `${primary} 02 00 03 01 02 01  01 00 02 6869  02 08 1a 01 03 01 16`;
     same(encodeToBytes(sealed), `${form} 05 14 ${hmac(form)}`);
   });
@@ -40,7 +52,9 @@ describe('bp7-draft00, worked out from its figures', () => {
   const primary = '700e 10 020201 020101 00 05 06 07 02 0103';
 
   test('security source and destination stand inline, and the form covers inventory and block numbers', () => {
-    const bundle = decodeBundle(hex(`${primary} 03 09 40 0c 02 19 020700 020800 03 0501aa  01 00 08 02 6869`));
+    const bundle = decodeBundle(
+      hex(`${primary} 03 09 40 0c 02 19 020700 020800 03 0501aa  01 00 08 02 6869`),
+    );
     same(
       canonicalForm(bundle, bundle.blocks[0]),
       `07 ${u64(0x10)} 00000051 ${eids('ipn:2.1', 'ipn:1.1', 'dtn:none')} ${u64(5)} ${u64(6)} ${u64(7)} ${u64(2)} 0103
@@ -51,7 +65,9 @@ describe('bp7-draft00, worked out from its figures', () => {
 
   test('each block of a BAB pair has a number of its own', async () => {
     const request = { source: 'ipn:7.0', keys: [{ key: {} }] };
-    const sealed = await sent(addBabs(decodeBundle(hex(`${primary} 01 00 08 02 6869`)), request, crypto));
+    const sealed = await sent(
+      addBabs(decodeBundle(hex(`${primary} 01 00 08 02 6869`)), request, crypto),
+    );
     const form = `${primary} 02 02 00 06 01 12 020700 01  01 00 00 02 6869  02 03 08 1a 01 03 01 16`;
     same(encodeToBytes(sealed), `${form} 05 14 ${hmac(form)}`);
   });
@@ -73,18 +89,27 @@ describe('bp4, worked out from the figures of draft 01', () => {
     const form = `04 100100 00000036 ${eids('dtn://b', 'dtn://a', 'dtn:none')} 00000005 00000006 00000007
                   03 00 8204 0802 8200  01 00 02 6869`;
     same(data.subarray(0, 4), '0802 8200');
-    expect(verify('sha256', hex(form), privateKeyOf('ibr-dtn', 'alpha'), data.subarray(4))).toBe(true);
+    expect(verify('sha256', hex(form), privateKeyOf('ibr-dtn', 'alpha'), data.subarray(4))).toBe(
+      true,
+    );
   });
 
   test('a CH encrypts the payload and each PSH under a key derived from its number and type', async () => {
     const bek = Buffer.alloc(16, 7);
-    const fixed = await cryptoFromFiles([capturePath('ibr-dtn', 'keys.jwks')], { random: (length) => Buffer.alloc(length, 7) });
+    const fixed = await cryptoFromFiles([capturePath('ibr-dtn', 'keys.jwks')], {
+      random: (length) => Buffer.alloc(length, 7),
+    });
     const signed = await sign(original);
     const secured = await sent(addPcb(signed, { recipients: [{ key: { name: 'bravo' } }] }, fixed));
     const [first, replacing, payload] = secured.blocks.map(({ data }) => data);
     const iv = first.subarray(4, 20);
     const open = (info, ciphertext) => {
-      const key = createHash('sha256').update(bek).update(iv).update(hex(info)).digest().subarray(0, 16);
+      const key = createHash('sha256')
+        .update(bek)
+        .update(iv)
+        .update(hex(info))
+        .digest()
+        .subarray(0, 16);
       const cipher = createDecipheriv('aes-128-cbc', key, iv);
       return [cipher.update(ciphertext), cipher.final()];
     };
@@ -95,10 +120,18 @@ describe('bp4, worked out from the figures of draft 01', () => {
   });
 
   test('a padding failure looks like a wrong key', async () => {
-    const secured = await sent(addPcb(original, { recipients: [{ key: { name: 'bravo' } }] }, crypto));
+    const secured = await sent(
+      addPcb(original, { recipients: [{ key: { name: 'bravo' } }] }, crypto),
+    );
     const as = (name) => ({ decide: () => ({ role: 'acceptor', key: { name } }) });
-    const { reason, detail } = await processBsp(withPayload(secured, Buffer.alloc(15)), as('bravo'), crypto);
-    const answers = await Promise.all(['alpha', 'gate'].map((name) => processBsp(secured, as(name), crypto)));
+    const { reason, detail } = await processBsp(
+      withPayload(secured, Buffer.alloc(15)),
+      as('bravo'),
+      crypto,
+    );
+    const answers = await Promise.all(
+      ['alpha', 'gate'].map((name) => processBsp(secured, as(name), crypto)),
+    );
     // CBC has no tag, so one wrong key in 256 gives valid padding.
     expect(answers).toContainEqual(expect.objectContaining({ reason, detail }));
     expect(reason).toBe('pcb-invalid');

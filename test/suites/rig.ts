@@ -1,7 +1,14 @@
 import { createPrivateKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createBundle, decodeBundle, encodeToBytes, nodeOf, payloadOf, withBlocks } from '@caravan/bundle';
+import {
+  createBundle,
+  decodeBundle,
+  encodeToBytes,
+  nodeOf,
+  payloadOf,
+  withBlocks,
+} from '@caravan/bundle';
 import { cryptoFromFiles, memoryCrypto } from '@caravan/keys';
 import { CAPTURES } from '../harness/index.js';
 

@@ -18,9 +18,19 @@ interface Options {
 }
 
 const PLAINTEXT_MODE = 0o600;
-const COLOURS = { verified: 'green', decrypted: 'green', skipped: 'yellow', failed: 'red' } as const;
+const COLOURS = {
+  verified: 'green',
+  decrypted: 'green',
+  skipped: 'yellow',
+  failed: 'red',
+} as const;
 
-function report(file: string, { format }: Bundle, { checks, outcome }: Verdict, options: Options): void {
+function report(
+  file: string,
+  { format }: Bundle,
+  { checks, outcome }: Verdict,
+  options: Options,
+): void {
   const protects = (check: Check): string => protectedBy(format, check, options.dialect);
   if (options.json) {
     const blocks = checks.map((check) => ({ ...check, protects: protects(check) }));
@@ -50,7 +60,9 @@ async function verify(file: string, options: Options): Promise<void> {
   report(file, bundle, verdict, options);
   if (outcome.ok) return;
   const mayBeDialect = bundle.format === 'bp6' && !options.dialect && checks.length > 0;
-  const hint = mayBeDialect ? '\nIf IBR-DTN or DTN2 made the bundle, say which with --dialect.' : '';
+  const hint = mayBeDialect
+    ? '\nIf IBR-DTN or DTN2 made the bundle, say which with --dialect.'
+    : '';
   throw new NegativeAnswer(`${name} does not verify: ${outcome.detail} [${outcome.reason}]${hint}`);
 }
 
@@ -62,8 +74,15 @@ export function define(command: Command): void {
       'keys to try: JWK, JWK Set, PEM or DER; may be repeated',
       (path: string, earlier: string[] = []) => [...earlier, path],
     )
-    .option('--dialect <name>', `who made a bp6 bundle: ${DIALECT_NAMES.join(', ')} (default: rfc)`, oneOf(DIALECT_NAMES))
-    .option('--out <file>', 'write the plaintext payload here if all verifies; - is standard output')
+    .option(
+      '--dialect <name>',
+      `who made a bp6 bundle: ${DIALECT_NAMES.join(', ')} (default: rfc)`,
+      oneOf(DIALECT_NAMES),
+    )
+    .option(
+      '--out <file>',
+      'write the plaintext payload here if all verifies; - is standard output',
+    )
     .option('--json', 'print the result as one object')
     .action(verify);
   withExamples(

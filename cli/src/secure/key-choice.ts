@@ -18,7 +18,11 @@ type Purpose = NonNullable<FileEntry['purposes']>[number];
 type Preference = (candidate: Candidate) => boolean;
 
 function isSameKey(a: FileKey, b: FileEntry): b is FileKey {
-  return b.kind === a.kind && b.publicKey.asymmetricKeyType === a.publicKey.asymmetricKeyType && b.publicKey.equals(a.publicKey);
+  return (
+    b.kind === a.kind &&
+    b.publicKey.asymmetricKeyType === a.publicKey.asymmetricKeyType &&
+    b.publicKey.equals(a.publicKey)
+  );
 }
 
 /** Gives each key a name of its own, and a private key and its certificate the same one. */
@@ -29,7 +33,8 @@ export function withDistinctNames(files: readonly KeyFile[]): KeyFile[] {
     if (twin) return twin.name ?? '';
     const base = entry.name ?? basename(file);
     let name = base;
-    for (let count = 2; named.some((other) => other.name === name); count++) name = `${base}#${count}`;
+    for (let count = 2; named.some((other) => other.name === name); count++)
+      name = `${base}#${count}`;
     return name;
   };
   return files.map((file) => ({
@@ -67,11 +72,15 @@ export interface Want {
 }
 
 export function choose(candidates: readonly Candidate[], want: Want, name?: string): Candidate {
-  let best = candidates.filter((key) => want.fits(key) && (name === undefined || key.name === name));
+  let best = candidates.filter(
+    (key) => want.fits(key) && (name === undefined || key.name === name),
+  );
   for (const prefers of want.preferences) if (best.some(prefers)) best = best.filter(prefers);
   if (best[0]) return best[0];
   const given = candidates.map((key) => key.name).join(', ');
-  throw new UsageError(`${want.need}, and ${name === undefined ? 'none of the keys' : `no key named ${name}`} is one (given: ${given})`);
+  throw new UsageError(
+    `${want.need}, and ${name === undefined ? 'none of the keys' : `no key named ${name}`} is one (given: ${given})`,
+  );
 }
 
 const isNamed =
@@ -109,7 +118,12 @@ export function recipientKey(destination: Eid, signer: Candidate | undefined): W
   return {
     need: 'a PCB or ESB needs the RSA certificate or public key of its recipient',
     fits: (key) => key.secretBytes === 0 && key.allows('encrypt'),
-    preferences: [...belongsTo(destination), (key) => key !== signer, (key) => !key.hasPrivateKey, isNamed(/enc/i)],
+    preferences: [
+      ...belongsTo(destination),
+      (key) => key !== signer,
+      (key) => !key.hasPrivateKey,
+      isNamed(/enc/i),
+    ],
   };
 }
 
@@ -117,9 +131,15 @@ export function recipientKey(destination: Eid, signer: Candidate | undefined): W
 export function macKey(lengths: readonly number[], wrap: boolean, taken?: Candidate): Want {
   const wraps: Preference = (key) => canWrap(key) && (key.allows('wrap') || key.allows('mac'));
   return {
-    need: wrap ? 'wrapping needs a shared secret of 16, 24 or 32 bytes' : 'an HMAC needs a shared secret',
+    need: wrap
+      ? 'wrapping needs a shared secret of 16, 24 or 32 bytes'
+      : 'an HMAC needs a shared secret',
     fits: (key) => (wrap ? wraps(key) : key.secretBytes > 0 && key.allows('mac')),
-    preferences: [(key) => key !== taken, isNamed(wrap ? /kek|wrap/i : /mac/i), ...lengths.map(isOfLength)],
+    preferences: [
+      (key) => key !== taken,
+      isNamed(wrap ? /kek|wrap/i : /mac/i),
+      ...lengths.map(isOfLength),
+    ],
   };
 }
 
@@ -129,6 +149,10 @@ export function cipherKey(lengths: readonly number[], wrap: boolean): Want {
   return {
     need: 'a BCB needs a shared secret of 16, 24 or 32 bytes',
     fits: (key) => canWrap(key) && (key.allows('encrypt') || key.allows('wrap')),
-    preferences: [wrap ? isNamed(/kek|wrap/i) : serves, (key) => !/mac/i.test(key.name), ...lengths.map(isOfLength)],
+    preferences: [
+      wrap ? isNamed(/kek|wrap/i) : serves,
+      (key) => !/mac/i.test(key.name),
+      ...lengths.map(isOfLength),
+    ],
   };
 }

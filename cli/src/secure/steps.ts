@@ -1,10 +1,31 @@
-import { addBcb, addBib, type TargetSelector } from '@caravan/bpsec';
-import { addBabs, addEsb, addPcb, addPib, securityDestinations, type Recipient } from '@caravan/bsp';
-import { isNullEid, nodeOf, type Bundle, type DialectName, type Eid, type SecurityKind } from '@caravan/bundle';
+import { addBcb, addBib, type SecurityRequest, type TargetSelector } from '@caravan/bpsec';
+import {
+  addBabs,
+  addEsb,
+  addPcb,
+  addPib,
+  securityDestinations,
+  type Recipient,
+} from '@caravan/bsp';
+import {
+  isNullEid,
+  nodeOf,
+  type Bundle,
+  type DialectName,
+  type Eid,
+  type SecurityKind,
+} from '@caravan/bundle';
 import type { Crypto } from '@caravan/crypto';
 import type { Secured } from '@caravan/protection';
 import { UsageError } from '../exit.js';
-import { choose, cipherKey, macKey, recipientKey, signingKey, type Candidate } from './key-choice.js';
+import {
+  choose,
+  cipherKey,
+  macKey,
+  recipientKey,
+  signingKey,
+  type Candidate,
+} from './key-choice.js';
 
 export interface Named<T> {
   readonly subject: T;
@@ -55,26 +76,41 @@ function signerOf({ primary }: Bundle, { options, keys }: Job): Candidate {
   return choose(keys, signingKey(options.source ?? primary.source), namesFor(options, 'pib')[0]);
 }
 
-function recipientsOf(bundle: Bundle, job: Job, kind: 'pcb' | 'esb'): (Recipient & { used: Candidate })[] {
+function recipientsOf(
+  bundle: Bundle,
+  job: Job,
+  kind: 'pcb' | 'esb',
+): (Recipient & { used: Candidate })[] {
   const { options, keys } = job;
   const signer = options.add.includes('pib') ? signerOf(bundle, job) : undefined;
-  const gateway = options.destination ?? (kind === 'pcb' ? securityDestinations(bundle)[0] : undefined);
+  const gateway =
+    options.destination ?? (kind === 'pcb' ? securityDestinations(bundle)[0] : undefined);
   const taken: Candidate[] = [];
-  return (options.recipient ?? [{ subject: gateway }]).map(({ subject, keyName }: Named<Eid | undefined>) => {
-    const node = subject ?? bundle.primary.destination;
-    const free = keyName === undefined ? keys.filter((key) => !taken.includes(key)) : keys;
-    const used = choose(free, recipientKey(node, signer), keyName ?? namesFor(options, kind)[0]);
-    const holder = holderOf(used, node);
-    if (subject && holder) throw new UsageError(`the certificate of ${used.name} names ${holder}, and not ${subject}`);
-    taken.push(used);
-    return { destination: subject ?? holder, key: { name: used.name }, used };
-  });
+  return (options.recipient ?? [{ subject: gateway }]).map(
+    ({ subject, keyName }: Named<Eid | undefined>) => {
+      const node = subject ?? bundle.primary.destination;
+      const free = keyName === undefined ? keys.filter((key) => !taken.includes(key)) : keys;
+      const used = choose(free, recipientKey(node, signer), keyName ?? namesFor(options, kind)[0]);
+      const holder = holderOf(used, node);
+      if (subject && holder)
+        throw new UsageError(`the certificate of ${used.name} names ${holder}, and not ${subject}`);
+      taken.push(used);
+      return { destination: subject ?? holder, key: { name: used.name }, used };
+    },
+  );
 }
 
-function bpsecRequest({ primary }: Bundle, options: SecureOptions, key: Candidate) {
+function bpsecRequest({ primary }: Bundle, options: SecureOptions, key: Candidate): SecurityRequest {
   const source = options.source ?? primary.source;
-  if (isNullEid(source)) throw new UsageError('the bundle is anonymous, so name the security source with --source');
-  return { source, targets: options.target, key: { name: key.name }, scope: options.scope, reuse: KEY_FOR_EACH_BUNDLE };
+  if (isNullEid(source))
+    throw new UsageError('the bundle is anonymous, so name the security source with --source');
+  return {
+    source,
+    targets: options.target,
+    key: { name: key.name },
+    scope: options.scope,
+    reuse: KEY_FOR_EACH_BUNDLE,
+  };
 }
 
 function bcbKeyOf({ options, keys }: Job): Candidate {
@@ -84,8 +120,14 @@ function bcbKeyOf({ options, keys }: Job): Candidate {
 
 export const STEPS: Readonly<Record<SecurityKind, (bundle: Bundle, job: Job) => Promise<Step>>> = {
   async bab(bundle, { options, keys, crypto }) {
-    const used = namesFor(options, 'bab').map((name) => choose(keys, macKey([BAB_KEY_BYTES], false), name));
-    const request = { dialect: options.dialect, source: options.source, keys: used.map(({ name }) => ({ key: { name } })) };
+    const used = namesFor(options, 'bab').map((name) =>
+      choose(keys, macKey([BAB_KEY_BYTES], false), name),
+    );
+    const request = {
+      dialect: options.dialect,
+      source: options.source,
+      keys: used.map(({ name }) => ({ key: { name } })),
+    };
     return { secured: await addBabs(bundle, request, crypto), used };
   },
 
@@ -93,7 +135,8 @@ export const STEPS: Readonly<Record<SecurityKind, (bundle: Bundle, job: Job) => 
     const { dialect, source, destination = securityDestinations(bundle)[0] } = job.options;
     const key = signerOf(bundle, job);
     const holder = holderOf(key, source ?? bundle.primary.source);
-    if (source && holder) throw new UsageError(`the certificate of ${key.name} names ${holder}, and not ${source}`);
+    if (source && holder)
+      throw new UsageError(`the certificate of ${key.name} names ${holder}, and not ${source}`);
     const request = { dialect, source: source ?? holder, destination, key: { name: key.name } };
     return { secured: await addPib(bundle, request, job.crypto), used: [key] };
   },
@@ -102,7 +145,10 @@ export const STEPS: Readonly<Record<SecurityKind, (bundle: Bundle, job: Job) => 
     const { dialect, source } = job.options;
     const recipients = recipientsOf(bundle, job, 'pcb');
     const request = { dialect, source, recipients, reuse: KEY_FOR_EACH_BUNDLE };
-    return { secured: await addPcb(bundle, request, job.crypto), used: recipients.map(({ used }) => used) };
+    return {
+      secured: await addPcb(bundle, request, job.crypto),
+      used: recipients.map(({ used }) => used),
+    };
   },
 
   async esb(bundle, job) {
@@ -134,8 +180,11 @@ export const STEPS: Readonly<Record<SecurityKind, (bundle: Bundle, job: Job) => 
     const wrap = options.wrap ?? !(key.allows('encrypt') && lengths.includes(key.secretBytes));
     const variant = 8 * (wrap ? lengths[0]! : key.secretBytes);
     // With both kinds, the primary block can only be meant for the BIB.
-    const isPrimary = (target: TargetSelector): boolean => ('type' in target ? target.type : target.number) === 0;
-    const targets = options.add.includes('bib') ? options.target?.filter((target) => !isPrimary(target)) : options.target;
+    const isPrimary = (target: TargetSelector): boolean =>
+      ('type' in target ? target.type : target.number) === 0;
+    const targets = options.add.includes('bib')
+      ? options.target?.filter((target) => !isPrimary(target))
+      : options.target;
     const request = { ...bpsecRequest(bundle, options, key), targets, wrap, variant };
     return { secured: await addBcb(bundle, request, crypto), used: [key] };
   },

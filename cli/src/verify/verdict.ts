@@ -1,6 +1,12 @@
 import { processBpsec } from '@caravan/bpsec';
 import { authenticateHop, processBsp, withoutBabs } from '@caravan/bsp';
-import { blocksOfKind, nodeOf, SECURITY_KINDS, type Bundle, type DialectName } from '@caravan/bundle';
+import {
+  blocksOfKind,
+  nodeOf,
+  SECURITY_KINDS,
+  type Bundle,
+  type DialectName,
+} from '@caravan/bundle';
 import type { Crypto } from '@caravan/crypto';
 import type { Check, Receiver } from '@caravan/protection';
 
@@ -32,12 +38,19 @@ export async function verifyAll(
 ): Promise<Verdict> {
   const hop =
     blocksOfKind(received, 'bab').length > 0
-      ? await authenticateHop(received, { dialect, isLocal: () => true, keyFor: () => ({}) }, crypto)
+      ? await authenticateHop(
+          received,
+          { dialect, isLocal: () => true, keyFor: () => ({}) },
+          crypto,
+        )
       : undefined;
   const process = received.format === 'bp7' ? processBpsec : processBsp;
   const processed = await process(withoutBabs(received), everyDestination(dialect), crypto);
   const checks = [...(hop?.checks ?? []), ...(processed.checks ?? [])];
-  const fail = (reason: string, detail: string): Verdict => ({ checks, outcome: { ok: false, reason, detail } });
+  const fail = (reason: string, detail: string): Verdict => ({
+    checks,
+    outcome: { ok: false, reason, detail },
+  });
 
   const failed = checks.find(({ result }) => result === 'failed');
   if (failed) return fail(`${failed.kind}-${failed.cause}`, failed.detail ?? '');
@@ -46,7 +59,10 @@ export async function verifyAll(
   const { bundle, awaits } = processed;
   if (awaits) {
     const needed = `${awaits.length} bytes of the payload from ${awaits.offset}`;
-    return fail('needs-reassembly', `this fragment does not hold all that was secured, which is ${needed}`);
+    return fail(
+      'needs-reassembly',
+      `this fragment does not hold all that was secured, which is ${needed}`,
+    );
   }
   const left = SECURITY_KINDS.find((kind) => blocksOfKind(bundle, kind).length > 0);
   if (left) return fail(`${left}-unchecked`, `a ${left.toUpperCase()} could not be reached`);

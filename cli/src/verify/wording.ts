@@ -24,7 +24,8 @@ export function protectedBy(format: FormatName, check: Check, dialect?: DialectN
     return isIbr ? 'the whole bundle but for its security results' : 'the whole bundle';
   }
   const target = targetOf(format, check);
-  if (check.kind === 'pib') return `${target} and the primary block${isIbr ? ' but for its flags' : ''}`;
+  if (check.kind === 'pib')
+    return `${target} and the primary block${isIbr ? ' but for its flags' : ''}`;
   const isBound = check.coversPrimary && check.target.type !== PRIMARY_TYPE;
   return isBound ? `${target} and the primary block` : target;
 }

@@ -67,7 +67,11 @@ function readAsb(reader: CborReader): Asb {
   const resultsAt = reader.position;
   const results = reader.list('results', MAX_BLOCKS, () => readFields(reader, 'results'));
   if (results.length !== targets.length) {
-    reader.fail('results', `there are ${results.length} sets for ${targets.length} targets`, resultsAt);
+    reader.fail(
+      'results',
+      `there are ${results.length} sets for ${targets.length} targets`,
+      resultsAt,
+    );
   }
   reader.end('results');
   const operations = targets.map((target, index) => ({ target, results: results[index] ?? [] }));

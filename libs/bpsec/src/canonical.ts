@@ -34,5 +34,8 @@ export function canonicalPrimary(bundle: Bundle): Uint8Array {
 
 /** RFC 9172 §4: type, number and the assigned flags. */
 export function writeCanonicalHeader(writer: CborWriter, header: Subject['header']): void {
-  writer.uint(header.type).uint(header.number ?? 0).uint(lowBits(header.flags) & ASSIGNED_FLAGS);
+  writer
+    .uint(header.type)
+    .uint(header.number ?? 0)
+    .uint(lowBits(header.flags) & ASSIGNED_FLAGS);
 }

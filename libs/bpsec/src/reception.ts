@@ -62,7 +62,9 @@ function tasksOf(bundle: Bundle, entries: readonly SecurityBlock[], receiver: Re
   return entries.flatMap((entry) =>
     operationsOf(bundle, entry).flatMap((operation) => {
       const decision = receiver.decide(operation);
-      return decision ? { entry, number: operation.target.number ?? PRIMARY_NUMBER, operation, decision } : [];
+      return decision
+        ? { entry, number: operation.target.number ?? PRIMARY_NUMBER, operation, decision }
+        : [];
     }),
   );
 }
@@ -72,9 +74,18 @@ function check(bundle: Bundle, task: Task, session: Session): Promise<Checked | 
   const target = findTarget(bundle, task.number);
   if (!asb || !target) return failure('malformed', problem ?? 'the target is not in the bundle');
   const context = findContext(kind, asb.context, session.contexts);
-  if (!context) return failure('unsupported', `${kind.toUpperCase()} security context ${asb.context} is not known`);
+  if (!context)
+    return failure(
+      'unsupported',
+      `${kind.toUpperCase()} security context ${asb.context} is not known`,
+    );
   const { results = [] } = asb.operations.find((other) => other.target === task.number) ?? {};
-  const received = { parameters: asb.parameters, results, key: task.decision.key, read: session.receiver.read };
+  const received = {
+    parameters: asb.parameters,
+    results,
+    key: task.decision.key,
+    read: session.receiver.read,
+  };
   return context.check({ bundle, target, header: block }, received, session.crypto);
 }
 
@@ -112,7 +123,12 @@ async function run(bundle: Bundle, tasks: readonly Task[], session: Session): Pr
     const outcome = outcomes[index]!;
     const accepts = decision.role === 'acceptor';
     if (outcome.ok) {
-      findings.pass(operation, accepts && outcome.data ? 'decrypted' : 'verified', outcome.keyId, outcome.coversPrimary);
+      findings.pass(
+        operation,
+        accepts && outcome.data ? 'decrypted' : 'verified',
+        outcome.keyId,
+        outcome.coversPrimary,
+      );
       if (accepts) release(task, outcome.data);
       continue;
     }
@@ -139,12 +155,18 @@ function withCrcs(bundle: Bundle, released: readonly Uint[], crcType: CrcType): 
   const restored = withChanges(bundle, changes);
   // Any other operation may have the primary block in its scope.
   const isPrimaryBare =
-    released.includes(PRIMARY_NUMBER) && bundle.primary.crcType === 'none' && !bundle.blocks.some(isSecurityBlock);
+    released.includes(PRIMARY_NUMBER) &&
+    bundle.primary.crcType === 'none' &&
+    !bundle.blocks.some(isSecurityBlock);
   return isPrimaryBare ? withPrimary(restored, { crcType }) : restored;
 }
 
 /** §5.2: every operation was made on the whole bundle. */
-function onFragment(bundle: Bundle, totalLength: number, { receiver, findings }: Session): Processed {
+function onFragment(
+  bundle: Bundle,
+  totalLength: number,
+  { receiver, findings }: Session,
+): Processed {
   const tasks = tasksOf(bundle, securityBlocksOf(bundle), receiver);
   if (tasks.some(({ decision }) => decision.role === 'acceptor')) {
     return findings.conclude(bundle, { offset: 0, length: totalLength });
@@ -163,16 +185,22 @@ export async function processBpsec(
   const count = received.blocks.filter(isSecurityBlock).length;
   if (count === 0) return { ok: true, bundle: received, checks: [] };
   const limit = (receiver.limits ?? DEFAULT_LIMITS).securityBlocks;
-  if (count > limit) return refuse('security-limit', `the bundle has more than ${limit} security blocks`);
+  if (count > limit)
+    return refuse('security-limit', `the bundle has more than ${limit} security blocks`);
   const findings = new Findings();
   const session: Session = { receiver, crypto, contexts, findings, released: [] };
-  if (received.primary.fragment) return onFragment(received, received.primary.fragment.totalLength, session);
+  if (received.primary.fragment)
+    return onFragment(received, received.primary.fragment.totalLength, session);
 
   let bundle = received;
   for (const kind of ['bcb', 'bib'] as const) {
     if (!bundle.blocks.some(({ type }) => type === BLOCK_TYPE[kind])) continue;
     const present = securityBlocksOf(bundle);
-    const tasks = tasksOf(bundle, present.filter((entry) => entry.kind === kind), receiver);
+    const tasks = tasksOf(
+      bundle,
+      present.filter((entry) => entry.kind === kind),
+      receiver,
+    );
     for (const entry of new Set(tasks.map((task) => task.entry))) {
       const [conflict] = conflictsOf(bundle, entry, present);
       if (conflict) return findings.refuse(refuse('security-conflict', conflict));
@@ -188,5 +216,7 @@ export async function processBpsec(
     bundle = outcome.bundle;
   }
   const { restoreCrc = 'none' } = receiver;
-  return findings.conclude(restoreCrc === 'none' ? bundle : withCrcs(bundle, session.released, restoreCrc));
+  return findings.conclude(
+    restoreCrc === 'none' ? bundle : withCrcs(bundle, session.released, restoreCrc),
+  );
 }

@@ -1,4 +1,12 @@
-import { isEncrypted, PAYLOAD_TYPE, withBlocks, withData, type Block, type Bundle, type Uint } from '@caravan/bundle';
+import {
+  isEncrypted,
+  PAYLOAD_TYPE,
+  withBlocks,
+  withData,
+  type Block,
+  type Bundle,
+  type Uint,
+} from '@caravan/bundle';
 import { PRIMARY_TYPE, type Operation } from '@caravan/protection';
 import { decodeAsb, encodeAsb, type Asb } from './asb.js';
 import type { TargetBlock } from './context.js';
@@ -38,7 +46,9 @@ export function targetsOf({ asb }: SecurityBlock): Uint[] {
 }
 
 export function findTarget(bundle: Bundle, number: Uint): TargetBlock | undefined {
-  return number === PRIMARY_NUMBER ? 'primary' : bundle.blocks.find((block) => block.number === number);
+  return number === PRIMARY_NUMBER
+    ? 'primary'
+    : bundle.blocks.find((block) => block.number === number);
 }
 
 export function numberOf(target: TargetBlock): Uint {
@@ -50,7 +60,15 @@ export function operationsOf(bundle: Bundle, entry: SecurityBlock): Operation[] 
   const { kind, asb } = entry;
   const { source, destination } = bundle.primary;
   if (asb === undefined) {
-    return [{ kind, suite: 0, source, destination, target: { type: PAYLOAD_TYPE, number: PAYLOAD_NUMBER } }];
+    return [
+      {
+        kind,
+        suite: 0,
+        source,
+        destination,
+        target: { type: PAYLOAD_TYPE, number: PAYLOAD_NUMBER },
+      },
+    ];
   }
   return asb.operations.map(({ target: number }) => {
     const target = findTarget(bundle, number);
@@ -65,7 +83,10 @@ export function bpsecOperations(bundle: Bundle): Operation[] {
 }
 
 /** The block without its operations on these targets, or undefined if it has no others. */
-export function withoutOperations({ block, asb }: SecurityBlock, targets: readonly Uint[]): Block | undefined {
+export function withoutOperations(
+  { block, asb }: SecurityBlock,
+  targets: readonly Uint[],
+): Block | undefined {
   const operations = asb?.operations.filter(({ target }) => !targets.includes(target)) ?? [];
   if (asb === undefined || operations.length === 0) return undefined;
   if (operations.length === asb.operations.length) return block;
@@ -73,7 +94,10 @@ export function withoutOperations({ block, asb }: SecurityBlock, targets: readon
 }
 
 /** Puts each value in the place of its key, or removes the key where the value is undefined. */
-export function withChanges(bundle: Bundle, changes: ReadonlyMap<Block, Block | undefined>): Bundle {
+export function withChanges(
+  bundle: Bundle,
+  changes: ReadonlyMap<Block, Block | undefined>,
+): Bundle {
   if (changes.size === 0) return bundle;
   const blocks: Block[] = [];
   for (const block of bundle.blocks) {

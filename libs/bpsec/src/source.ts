@@ -48,7 +48,12 @@ function selectTargets(bundle: Bundle, request: SecurityRequest): TargetBlock[] 
   return [...targets];
 }
 
-function conflictOf(bundle: Bundle, kind: Kind, target: TargetBlock, present: readonly SecurityBlock[]): string | undefined {
+function conflictOf(
+  bundle: Bundle,
+  kind: Kind,
+  target: TargetBlock,
+  present: readonly SecurityBlock[],
+): string | undefined {
   const number = numberOf(target);
   if (present.some((entry) => entry.kind === kind && targetsOf(entry).includes(number))) {
     return repeatedService(kind, number);
@@ -69,10 +74,17 @@ interface Plan {
 function plan(bundle: Bundle, kind: Kind, request: SecurityRequest): Plan | Refusal {
   const name = kind.toUpperCase();
   if (bundle.primary.fragment) {
-    return refuse('security-on-fragment', `a ${name} cannot be added to a fragment (RFC 9172 §5.2)`);
+    return refuse(
+      'security-on-fragment',
+      `a ${name} cannot be added to a fragment (RFC 9172 §5.2)`,
+    );
   }
   const context = findContext(kind, request.context, request.contexts);
-  if (!context) return refuse(`${kind}-unsupported`, `${name} security context ${request.context} is not known`);
+  if (!context)
+    return refuse(
+      `${kind}-unsupported`,
+      `${name} security context ${request.context} is not known`,
+    );
   const targets = selectTargets(bundle, request);
   if ('ok' in targets) return targets;
   const present = securityBlocksOf(bundle);
@@ -86,10 +98,25 @@ function plan(bundle: Bundle, kind: Kind, request: SecurityRequest): Plan | Refu
 }
 
 /** A new security block, still empty, after those that the bundle has. */
-function reserve(bundle: Bundle, kind: Kind, flags: number, request: SecurityRequest): [Bundle, Block] {
+function reserve(
+  bundle: Bundle,
+  kind: Kind,
+  flags: number,
+  request: SecurityRequest,
+): [Bundle, Block] {
   const number = freeBlockNumber(bundle);
-  const block = { type: BLOCK_TYPE[kind], number, flags, crcType: request.crcType ?? 'none', data: NO_BYTES };
-  const blocks = bundle.blocks.toSpliced(bundle.blocks.findLastIndex(isSecurityBlock) + 1, 0, block);
+  const block = {
+    type: BLOCK_TYPE[kind],
+    number,
+    flags,
+    crcType: request.crcType ?? 'none',
+    data: NO_BYTES,
+  };
+  const blocks = bundle.blocks.toSpliced(
+    bundle.blocks.findLastIndex(isSecurityBlock) + 1,
+    0,
+    block,
+  );
   return [withBlocks(bundle, blocks), block];
 }
 
@@ -111,14 +138,18 @@ async function applyToEach(
   const shared = kind === 'bib' && request.oneBlock;
   const headers: Block[] = [];
   for (const target of targets) {
-    const travelsWithPayload = target !== 'primary' && (target.type === PAYLOAD_TYPE || hasFlag(target.flags, BLOCK_FLAG.replicate));
+    const travelsWithPayload =
+      target !== 'primary' &&
+      (target.type === PAYLOAD_TYPE || hasFlag(target.flags, BLOCK_FLAG.replicate));
     const flags = kind === 'bcb' && travelsWithPayload ? BLOCK_FLAG.replicate : 0;
     let header = shared ? headers[0] : undefined;
     if (!header) [grown, header] = reserve(grown, kind, flags, request);
     headers.push(header);
   }
   const outcomes = await Promise.all(
-    targets.map((target, index) => context.apply({ bundle, target, header: headers[index]! }, request, crypto)),
+    targets.map((target, index) =>
+      context.apply({ bundle, target, header: headers[index]! }, request, crypto),
+    ),
   );
 
   const contents = new Map<Block, Asb>();
@@ -127,8 +158,21 @@ async function applyToEach(
     if (!applied.ok) return refuseFor(kind, applied);
     const target = targets[index]!;
     const header = headers[index]!;
-    const asb = withOperation(contents.get(header) ?? { context: context.id, source: request.source, parameters: applied.parameters, operations: [] }, target, applied);
-    if (!asb) return refuse('security-conflict', 'the targets got different keys, so they cannot share one BIB');
+    const asb = withOperation(
+      contents.get(header) ?? {
+        context: context.id,
+        source: request.source,
+        parameters: applied.parameters,
+        operations: [],
+      },
+      target,
+      applied,
+    );
+    if (!asb)
+      return refuse(
+        'security-conflict',
+        'the targets got different keys, so they cannot share one BIB',
+      );
     contents.set(header, asb);
     if (target !== 'primary') changes.set(target, withoutCrc(target, applied.data ?? target.data));
   }
@@ -137,13 +181,25 @@ async function applyToEach(
 }
 
 /** RFC 9172 §3.3: operations share a block only if their parameters are the same. */
-function withOperation(asb: Asb, target: TargetBlock, { parameters, results }: Applied): Asb | undefined {
-  const isSame = asb.parameters === parameters || Buffer.compare(encodeAsb(asb), encodeAsb({ ...asb, parameters })) === 0;
-  return isSame ? { ...asb, operations: [...asb.operations, { target: numberOf(target), results }] } : undefined;
+function withOperation(
+  asb: Asb,
+  target: TargetBlock,
+  { parameters, results }: Applied,
+): Asb | undefined {
+  const isSame =
+    asb.parameters === parameters ||
+    Buffer.compare(encodeAsb(asb), encodeAsb({ ...asb, parameters })) === 0;
+  return isSame
+    ? { ...asb, operations: [...asb.operations, { target: numberOf(target), results }] }
+    : undefined;
 }
 
 /** Adds a BIB for each target, or with `oneBlock` one for all. */
-export async function addBib(bundle: Bundle, request: SecurityRequest, crypto: Crypto): Promise<Secured> {
+export async function addBib(
+  bundle: Bundle,
+  request: SecurityRequest,
+  crypto: Crypto,
+): Promise<Secured> {
   const planned = plan(bundle, 'bib', request);
   return planned.ok ? applyToEach(bundle, planned, request, crypto) : planned;
 }
@@ -152,7 +208,11 @@ export async function addBib(bundle: Bundle, request: SecurityRequest, crypto: C
  * RFC 9172 §3.9: the BIBs that have to be encrypted with these targets. One that has other targets
  * too is split, unless its results hold only under its own number (erratum 8723).
  */
-function bibsToHide(bundle: Bundle, { targets, present }: Plan, request: SecurityRequest): [Bundle, Block[]] {
+function bibsToHide(
+  bundle: Bundle,
+  { targets, present }: Plan,
+  request: SecurityRequest,
+): [Bundle, Block[]] {
   const numbers = targets.map(numberOf);
   const hidden: Block[] = [];
   let split = bundle;
@@ -166,30 +226,59 @@ function bibsToHide(bundle: Bundle, { targets, present }: Plan, request: Securit
       continue;
     }
     const [grown, header] = reserve(split, 'bib', 0, request);
-    const part = { ...withData(block, encodeAsb({ ...asb, operations: moved })), number: header.number };
-    split = withChanges(grown, new Map([[block, rest], [header, part]]));
+    const part = {
+      ...withData(block, encodeAsb({ ...asb, operations: moved })),
+      number: header.number,
+    };
+    split = withChanges(
+      grown,
+      new Map([
+        [block, rest],
+        [header, part],
+      ]),
+    );
     hidden.push(part);
   }
   return [split, hidden];
 }
 
 /** Adds a BCB for each target and for each BIB over one, so that no IV serves twice (erratum 7002). */
-export async function addBcb(bundle: Bundle, request: SecurityRequest, crypto: Crypto): Promise<Secured> {
+export async function addBcb(
+  bundle: Bundle,
+  request: SecurityRequest,
+  crypto: Crypto,
+): Promise<Secured> {
   const planned = plan(bundle, 'bcb', request);
   if (!planned.ok) return planned;
   const [split, bibs] = bibsToHide(bundle, planned, request);
   const data = planned.targets.filter((target) => target === 'primary' || !isSecurityBlock(target));
   const asked = planned.targets.filter((target) => !data.includes(target)).map(numberOf);
-  const sharing = planned.present.filter((entry) => targetsOf(entry).some((number) => sharesTarget(bundle, data, number)));
+  const sharing = planned.present.filter((entry) =>
+    targetsOf(entry).some((number) => sharesTarget(bundle, data, number)),
+  );
   const lone = asked.find((number) => !sharing.some(({ block }) => block.number === number));
   if (lone !== undefined) {
-    return refuse('security-conflict', `BIB ${lone} shares no target with the BCB, so it cannot be encrypted (RFC 9172 §3.8)`);
+    return refuse(
+      'security-conflict',
+      `BIB ${lone} shares no target with the BCB, so it cannot be encrypted (RFC 9172 §3.8)`,
+    );
   }
-  const others = split.blocks.filter((block) => asked.includes(numberOf(block)) && !bibs.includes(block));
-  return applyToEach(split, { context: planned.context, targets: [...data, ...bibs, ...others] }, request, crypto);
+  const others = split.blocks.filter(
+    (block) => asked.includes(numberOf(block)) && !bibs.includes(block),
+  );
+  return applyToEach(
+    split,
+    { context: planned.context, targets: [...data, ...bibs, ...others] },
+    request,
+    crypto,
+  );
 }
 
-function sharesTarget(bundle: Bundle, targets: readonly TargetBlock[], number: Block['number']): boolean {
+function sharesTarget(
+  bundle: Bundle,
+  targets: readonly TargetBlock[],
+  number: Block['number'],
+): boolean {
   const block = bundle.blocks.find((other) => other.number === number);
   return block !== undefined && (targets.includes(block) || isEncrypted(bundle, block));
 }

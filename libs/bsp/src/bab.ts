@@ -1,4 +1,12 @@
-import { encodedLength, isNullEid, nodeOf, withBlocks, type Block, type Bundle, type Data } from '@caravan/bundle';
+import {
+  encodedLength,
+  isNullEid,
+  nodeOf,
+  withBlocks,
+  type Block,
+  type Bundle,
+  type Data,
+} from '@caravan/bundle';
 import type { Crypto, KeyId } from '@caravan/crypto';
 import {
   DEFAULT_LIMITS,
@@ -12,6 +20,7 @@ import {
   type Refusal,
   type Secured,
 } from '@caravan/protection';
+import type { BlockHeader } from './layout.js';
 import { layoutOf } from './layouts/index.js';
 import type { BabKey, BabRequest, Hop } from './requests.js';
 import { BLOCK_TYPE, SUITE, type SecurityBlock } from './security-block.js';
@@ -34,7 +43,10 @@ const isBab = (block: Block): boolean => block.type === BLOCK_TYPE.bab;
 
 export function withoutBabs(bundle: Bundle): Bundle {
   if (bundle.format === 'bp7' || !bundle.blocks.some(isBab)) return bundle;
-  return withBlocks(bundle, bundle.blocks.filter((block) => !isBab(block)));
+  return withBlocks(
+    bundle,
+    bundle.blocks.filter((block) => !isBab(block)),
+  );
 }
 
 /** RFC 6257 §3.9: BAB-HMAC covers the whole bundle, so it cannot authenticate a part. */
@@ -100,7 +112,11 @@ async function checkPair(
 }
 
 /** RFC 6257 §3.6: one valid BAB is enough, and none travels further. */
-export async function authenticateHop(bundle: Bundle, hop: Hop, crypto: Crypto): Promise<Processed> {
+export async function authenticateHop(
+  bundle: Bundle,
+  hop: Hop,
+  crypto: Crypto,
+): Promise<Processed> {
   const limit = Math.min(2 * MAX_BAB_PAIRS, (hop.limits ?? DEFAULT_LIMITS).securityBlocks);
   const count = bundle.blocks.filter(isBab).length;
   if (count === 0) return refuse('bab-missing', 'the bundle has no BAB');
@@ -111,7 +127,9 @@ export async function authenticateHop(bundle: Bundle, hop: Hop, crypto: Crypto):
   if (pairs.length === 0) return refuse('bab-misdirected', 'every BAB is for another node');
 
   const message = strictForm(bundle, layoutOf(bundle).dialect(hop.dialect));
-  const results = await Promise.all(pairs.map((pair) => checkPair(bundle, pair, message, hop, crypto)));
+  const results = await Promise.all(
+    pairs.map((pair) => checkPair(bundle, pair, message, hop, crypto)),
+  );
   const verified = results.filter(({ result }) => result === 'verified');
   const checks = [...verified, ...results.filter(({ result }) => result !== 'verified')];
   if (verified.length > 0) return { ok: true, bundle: withoutBabs(bundle), checks };
@@ -131,11 +149,12 @@ function withPairs(bundle: Bundle, request: BabRequest): { bundle: Bundle; macs:
     : nameOf(request.source, origin, dialect);
   const blocks = [...withoutBabs(bundle).blocks];
   const growing = { format: bundle.format, primary: bundle.primary, blocks };
-  const header = () => newHeader(growing, BLOCK_TYPE.bab, dialect.babFlags);
+  const header = (): BlockHeader => newHeader(growing, BLOCK_TYPE.bab, dialect.babFlags);
 
   const macs = request.keys.map(({ destination, keyName }, index) => {
     const common = { suite: SUITE.bab, correlator: index + 1 };
-    const parameters = keyName === undefined ? undefined : { keyInformation: [Buffer.from(keyName)] };
+    const parameters =
+      keyName === undefined ? undefined : { keyInformation: [Buffer.from(keyName)] };
     blocks.splice(index, 0, layout.write(header(), { ...common, source, destination, parameters }));
     const result = { signature: new Uint8Array(MAC_BYTES) };
     const last = layout.write(header(), { ...common, result });
@@ -146,7 +165,11 @@ function withPairs(bundle: Bundle, request: BabRequest): { bundle: Bundle; macs:
 }
 
 /** RFC 6257 §4.1. Every pair is in the bundle before any MAC is taken. */
-export async function addBabs(bundle: Bundle, request: BabRequest, crypto: Crypto): Promise<Secured> {
+export async function addBabs(
+  bundle: Bundle,
+  request: BabRequest,
+  crypto: Crypto,
+): Promise<Secured> {
   const paired = withPairs(bundle, request);
   const sealed = paired.bundle;
   const message = strictForm(sealed, layoutOf(bundle).dialect(request.dialect));
@@ -167,13 +190,16 @@ export async function addBabs(bundle: Bundle, request: BabRequest, crypto: Crypt
     }
   }
   if (usable.length === 0) return refusal;
-  if (usable.length < request.keys.length) return addBabs(bundle, { ...request, keys: usable }, crypto);
+  if (usable.length < request.keys.length)
+    return addBabs(bundle, { ...request, keys: usable }, crypto);
   return { ok: true, bundle: sealed };
 }
 
 /** What {@link addBabs} adds to the bundle, or at most to any fragment of it. */
 export function babOverheadBytes(bundle: Bundle, request: BabRequest): number {
-  const growth = encodedLength(withPairs(bundle, request).bundle) - encodedLength(withoutBabs(bundle));
-  const numberBytes = bundle.format === 'bp7-draft00' ? 2 * request.keys.length * MAX_SDNV_BYTES : 0;
+  const growth =
+    encodedLength(withPairs(bundle, request).bundle) - encodedLength(withoutBabs(bundle));
+  const numberBytes =
+    bundle.format === 'bp7-draft00' ? 2 * request.keys.length * MAX_SDNV_BYTES : 0;
   return growth + numberBytes + LENGTH_SLACK_BYTES;
 }

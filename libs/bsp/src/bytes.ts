@@ -19,7 +19,3 @@ export function masked(flags: Uint, mask: number): number {
 export function withLength(bytes: Uint8Array): Uint8Array[] {
   return [u32(bytes.length), bytes];
 }
-
-export function sameBytes(a: Uint8Array | undefined, b: Uint8Array | undefined): boolean {
-  return a === b || (a !== undefined && b !== undefined && Buffer.compare(a, b) === 0);
-}

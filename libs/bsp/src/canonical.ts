@@ -6,7 +6,11 @@ import { readSecurityBlock } from './stack.js';
 import { strictForm } from './strict-form.js';
 
 /** What a BAB or PIB of the bundle authenticates, in parts. Undefined for any other block. */
-export function canonicalForm(bundle: Bundle, block: Block, dialectName?: DialectName): Data[] | undefined {
+export function canonicalForm(
+  bundle: Bundle,
+  block: Block,
+  dialectName?: DialectName,
+): Data[] | undefined {
   const dialect = layoutOf(bundle).dialect(dialectName);
   const entry = readSecurityBlock(bundle, block);
   if (entry?.kind === 'bab') return strictForm(bundle, dialect);

@@ -1,5 +1,5 @@
 import { encodeSdnv, type Block, type Bundle, type Data } from '@caravan/bundle';
-import type { Crypto, KeyId, NewContentKey, WrappedContentKey } from '@caravan/crypto';
+import type { Crypto, DecryptRequest, KeyId, NewContentKey, WrappedContentKey } from '@caravan/crypto';
 import { failure, PAYLOAD_TYPE, type Failure } from '@caravan/protection';
 import { layoutOf } from './layouts/index.js';
 import { BLOCK_TYPE, type Contents, type Items } from './security-block.js';
@@ -34,6 +34,7 @@ export interface Encrypted {
   readonly pieces: readonly EncryptedPiece[];
 }
 
+type Item = DecryptRequest['items'][number];
 type Correlator = Contents['correlator'];
 
 /** Draft 01 §4.3: header number, header type and correlator. The first CH was header 2 when it was made. */
@@ -76,7 +77,8 @@ export async function encryptPieces(
     shared: cbc ? { iv: firstIv } : { salt: firstIv?.subarray(0, SALT_BYTES) },
     pieces: encrypted.items.map(({ iv, ciphertext, tag }, index) => {
       const parameters = cbc ? undefined : { iv: iv.subarray(SALT_BYTES) };
-      if (pieces[index]?.isPayload) return { ciphertext, parameters, result: cbc ? {} : { icv: tag } };
+      if (pieces[index]?.isPayload)
+        return { ciphertext, parameters, result: cbc ? {} : { icv: tag } };
       const encapsulated = Buffer.concat([ciphertext as Uint8Array, tag]);
       return { ciphertext, parameters, result: { encapsulated } };
     }),
@@ -86,7 +88,7 @@ export async function encryptPieces(
 /** A piece of ciphertext, with the block that holds its IV. */
 export type CipherPiece = Piece & { readonly contents: Contents };
 
-function gcmItem({ data, isPayload, contents }: CipherPiece, salt: Uint8Array | undefined) {
+function gcmItem({ data, isPayload, contents }: CipherPiece, salt: Uint8Array | undefined): Item | undefined {
   const iv = contents.parameters?.iv;
   if (salt?.length !== SALT_BYTES || iv?.length !== NONCE_BYTES - SALT_BYTES) return undefined;
   const nonce = Buffer.concat([salt, iv]);
@@ -98,7 +100,7 @@ function gcmItem({ data, isPayload, contents }: CipherPiece, salt: Uint8Array | 
   return { iv: nonce, ciphertext: data.subarray(0, -TAG_BYTES), tag: data.subarray(-TAG_BYTES) };
 }
 
-function cbcItem(piece: CipherPiece, first: Contents) {
+function cbcItem(piece: CipherPiece, first: Contents): Item | undefined {
   const iv = first.parameters?.iv;
   if (iv?.length !== CBC_IV_BYTES) return undefined;
   return { iv, ciphertext: piece.data, tag: NO_TAG, kdfInfo: kdfInfo(piece, first.correlator) };
@@ -113,10 +115,15 @@ export async function decryptPieces(
   const { cipher } = layoutOf(bundle);
   const { key, first } = how;
   const items = pieces
-    .map((piece) => (cipher === 'aes-cbc' ? cbcItem(piece, first) : gcmItem(piece, first.parameters?.salt)))
+    .map((piece) =>
+      cipher === 'aes-cbc' ? cbcItem(piece, first) : gcmItem(piece, first.parameters?.salt),
+    )
     .filter((item) => item !== undefined);
   if (items.length < pieces.length) {
-    return failure('malformed', 'a salt, IV or integrity check value is missing or of the wrong length');
+    return failure(
+      'malformed',
+      'a salt, IV or integrity check value is missing or of the wrong length',
+    );
   }
   return crypto.decrypt({ key, cipher, keyLengthBytes: KEY_BYTES, items });
 }

@@ -4,7 +4,6 @@ import { failure, type Failure, type PayloadRange } from '@caravan/protection';
 import { decryptPieces, distanceOf, type CipherPiece } from './ciphers.js';
 import { blocksOf, layersOf, rangeOf, type Layer } from './layers.js';
 import { layoutOf } from './layouts/index.js';
-import { sameBytes } from './bytes.js';
 import { decapsulate, withDistinctNumbers } from './encapsulation.js';
 import { payloadIn, withPayloadIn } from './payload.js';
 import { BLOCK_TYPE, NOT_EXTENSIONS, type Asb, type SecurityBlock } from './security-block.js';
@@ -18,7 +17,8 @@ export interface Opening {
   readonly range: PayloadRange | undefined;
 }
 
-export type Opened = Failure | { readonly ok: true; readonly keyId: KeyId; readonly bundle: Bundle };
+export type Opened =
+  Failure | { readonly ok: true; readonly keyId: KeyId; readonly bundle: Bundle };
 
 const UNDECRYPTABLE = failure('invalid', 'it was altered, or was encrypted for another key');
 
@@ -38,9 +38,11 @@ function withoutCopies(bundle: Bundle, uncovered: readonly Block[], offset: numb
     const blocks = layer.firsts.map(({ block }) => block);
     const fresh = blocks.filter((block) => uncovered.includes(block));
     const older = blocks.filter((block) => !uncovered.includes(block));
-    const [kept, dropped] = rangeOf(bundle, layer).offset === offset ? [fresh, older] : [older, fresh];
+    const [kept, dropped] =
+      rangeOf(bundle, layer).offset === offset ? [fresh, older] : [older, fresh];
     for (const block of dropped) {
-      const isSame = ({ data }: Block): boolean => sameBytes(data as Uint8Array, block.data as Uint8Array);
+      const isSame = ({ data }: Block): boolean =>
+        Buffer.compare(data as Uint8Array, block.data as Uint8Array) === 0;
       if (kept.some(isSame)) copies.set(block, undefined);
     }
   }
@@ -60,9 +62,17 @@ export async function openLayer(bundle: Bundle, opening: Opening, crypto: Crypto
   for (const { block, asb } of carriers) {
     const data = asb?.result?.encapsulated;
     if (asb?.suite !== first.suite || data === undefined) {
-      return failure('malformed', 'a correlated block has another ciphersuite or encapsulates nothing');
+      return failure(
+        'malformed',
+        'a correlated block has another ciphersuite or encapsulates nothing',
+      );
     }
-    pieces.push({ data, isPayload: false, distance: distanceOf(bundle, top.block, block), contents: asb });
+    pieces.push({
+      data,
+      isPayload: false,
+      distance: distanceOf(bundle, top.block, block),
+      contents: asb,
+    });
   }
   if (hidesPayload) {
     const distance = distanceOf(bundle, top.block, payload);
@@ -71,7 +81,9 @@ export async function openLayer(bundle: Bundle, opening: Opening, crypto: Crypto
   const decrypted = await decryptPieces(bundle, { key, first }, pieces, crypto);
   if (!decrypted.ok) return decrypted.cause === 'invalid' ? UNDECRYPTABLE : decrypted;
 
-  const changes = new Map<Block, Block | undefined>(layer.firsts.map(({ block }) => [block, undefined]));
+  const changes = new Map<Block, Block | undefined>(
+    layer.firsts.map(({ block }) => [block, undefined]),
+  );
   const uncovered: Block[] = [];
   for (const [index, carrier] of carriers.entries()) {
     const plaintext = decrypted.items[index] as Uint8Array;
@@ -87,7 +99,8 @@ export async function openLayer(bundle: Bundle, opening: Opening, crypto: Crypto
   const plaintext = decrypted.items[carriers.length];
   if (plaintext !== undefined) {
     const data = withPayloadIn(bundle, range, plaintext);
-    if (data === undefined) return failure('unsupported', 'the plaintext cannot be put back in the payload');
+    if (data === undefined)
+      return failure('unsupported', 'the plaintext cannot be put back in the payload');
     changes.set(payload, withData(payload, data));
   }
   const opened = replaceBlocks(bundle, changes);

@@ -17,12 +17,17 @@ function describeItems(items: Items = {}): DescribedItem[] {
   const bytes: [string, Uint8Array | undefined][] = [
     ['IV', items.iv],
     ['salt', items.salt],
-    ...(items.keyInformation ?? []).map((value): [string, Uint8Array] => ['key information', value]),
+    ...(items.keyInformation ?? []).map((value): [string, Uint8Array] => [
+      'key information',
+      value,
+    ]),
     ['integrity signature', items.signature],
     ['integrity check value', items.icv],
     ['encapsulated block', items.encapsulated],
   ];
-  const described = bytes.flatMap(([name, value]) => (value ? { name, value: describeBytes(value) } : []));
+  const described = bytes.flatMap(([name, value]) =>
+    value ? { name, value: describeBytes(value) } : [],
+  );
   if (range) {
     const value = range === 'garbled' ? range : `${range.length} bytes from ${range.offset}`;
     described.push({ name: 'fragment range', value });
@@ -42,12 +47,18 @@ function coverage(
   const part = range ? `${range.length} bytes of the payload from ${range.offset}` : 'the payload';
   if (entry.kind === 'bab') {
     const others = [...bundle.blocks.keys()].filter((index) => index !== indexOf(entry));
-    return { covers: [PRIMARY_INDEX, ...others], summary: 'authenticates the whole bundle for one hop' };
+    return {
+      covers: [PRIMARY_INDEX, ...others],
+      summary: 'authenticates the whole bundle for one hop',
+    };
   }
   if (entry.kind === 'pib') {
     const under = blocksUnder(bundle, entry.block, range).map(indexOf);
     const rest = under.length > 0 ? ', with the security blocks under it' : '';
-    return { covers: [PRIMARY_INDEX, ...under, payload], summary: `signs the primary block and ${part}${rest}` };
+    return {
+      covers: [PRIMARY_INDEX, ...under, payload],
+      summary: `signs the primary block and ${part}${rest}`,
+    };
   }
   if (entry.asb?.result?.encapsulated) {
     const summary = entry.kind === 'esb' ? 'an extension block' : 'a security block';
@@ -66,8 +77,14 @@ function warningsOf(bundle: Bundle, entry: SecurityBlock): string[] {
   const rules: [boolean, string][] = [
     [asb.suite !== SUITE[kind], `ciphersuite ${asb.suite} is not known`],
     [!asb.result && !asb.parameters && asb.correlator === undefined, 'the block is empty'],
-    [kind === 'pib' && block.type !== BLOCK_TYPE.pib, 'the PIB has the block type of a PCB, as in the dtn2 dialect'],
-    [asb.parameters?.range !== undefined && !statedRange(bundle, entry), 'the fragment range is garbled'],
+    [
+      kind === 'pib' && block.type !== BLOCK_TYPE.pib,
+      'the PIB has the block type of a PCB, as in the dtn2 dialect',
+    ],
+    [
+      asb.parameters?.range !== undefined && !statedRange(bundle, entry),
+      'the fragment range is garbled',
+    ],
     [
       isFirstPcb && bundle.format !== 'bp4' && !hasFlag(block.flags, REPLICATE),
       'the first PCB is not marked for replication in fragments (RFC 6257 §2.4)',
@@ -85,11 +102,13 @@ export function describeBsp(bundle: Bundle): SecurityDescription[] {
     if (entry === undefined) return [];
     const { kind, asb } = entry;
     const layer = layers.find(({ firsts }) => firsts.some((first) => first.block === block));
-    const correlator = asb?.correlator === undefined ? [] : [{ name: 'correlator', value: String(asb.correlator) }];
+    const correlator =
+      asb?.correlator === undefined ? [] : [{ name: 'correlator', value: String(asb.correlator) }];
     return {
       index,
       kind,
-      suite: asb && (asb.suite === SUITE[kind] ? layoutOf(bundle).suiteNames[kind] : String(asb.suite)),
+      suite:
+        asb && (asb.suite === SUITE[kind] ? layoutOf(bundle).suiteNames[kind] : String(asb.suite)),
       source: asb?.source,
       destination: asb?.destination,
       parameters: [...correlator, ...describeItems(asb?.parameters)],

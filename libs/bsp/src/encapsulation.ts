@@ -1,4 +1,15 @@
-import { BLOCK_FLAG, decodeBlock, encodeBlock, freeBlockNumber, replaceBlock, unlessMalformed, withData, withFlag, type Block, type Bundle } from '@caravan/bundle';
+import {
+  BLOCK_FLAG,
+  decodeBlock,
+  encodeBlock,
+  freeBlockNumber,
+  replaceBlock,
+  unlessMalformed,
+  withData,
+  withFlag,
+  type Block,
+  type Bundle,
+} from '@caravan/bundle';
 import type { BlockHeader } from './layout.js';
 import { NOT_EXTENSIONS, type SecurityBlock } from './security-block.js';
 
@@ -14,7 +25,11 @@ export function encapsulate(bundle: Bundle, block: Block): Uint8Array {
 }
 
 /** §2.4: the EID references in the plaintext are stale, so those of the carrier take their place. */
-export function decapsulate(bundle: Bundle, carrier: SecurityBlock, plaintext: Uint8Array): Block | undefined {
+export function decapsulate(
+  bundle: Bundle,
+  carrier: SecurityBlock,
+  plaintext: Uint8Array,
+): Block | undefined {
   const eidReferences = carrier.asb?.inheritedEids ?? [];
   const block = unlessMalformed(() => decodeBlock(bundle, plaintext, { eidReferences }));
   return block && withData(block, block.data);

@@ -1,4 +1,11 @@
-import { blockKind, blockType, payloadBlock, type Block, type BlockKind, type Bundle } from '@caravan/bundle';
+import {
+  blockKind,
+  blockType,
+  payloadBlock,
+  type Block,
+  type BlockKind,
+  type Bundle,
+} from '@caravan/bundle';
 import type { Crypto } from '@caravan/crypto';
 import { refuse, refuseFor, type Secured } from '@caravan/protection';
 import { encryptPieces } from './ciphers.js';
@@ -34,14 +41,21 @@ async function encryptSet(
   const { recipient, reuse } = request;
   const correlator = set.length > 1 ? newCorrelator(bundle) : undefined;
   const key = { wrapping: dialect.wrapping, recipients: [recipient.key], reuse };
-  const pieces = set.map((block) => ({ data: encapsulate(bundle, block), isPayload: false, distance: 0 }));
+  const pieces = set.map((block) => ({
+    data: encapsulate(bundle, block),
+    isPayload: false,
+    distance: 0,
+  }));
   const encrypted = await encryptPieces(bundle, { key, correlator }, pieces, crypto);
   if (!encrypted.ok) return refuseFor('esb', encrypted);
 
   const changes = new Map<Block, Block>();
   for (const [index, original] of set.entries()) {
     const piece = encrypted.pieces[index];
-    const parameters = { ...piece?.parameters, blockType: request.showTypes ? original.type : undefined };
+    const parameters = {
+      ...piece?.parameters,
+      blockType: request.showTypes ? original.type : undefined,
+    };
     const follower = { suite: SUITE.esb, correlator, parameters, result: piece?.result };
     const first = {
       ...follower,
@@ -56,15 +70,26 @@ async function encryptSet(
 }
 
 /** RFC 6257 §4.4: replaces extension blocks by ESBs. A bundle that has none is returned as it is. */
-export async function addEsb(bundle: Bundle, request: EsbRequest, crypto: Crypto): Promise<Secured> {
+export async function addEsb(
+  bundle: Bundle,
+  request: EsbRequest,
+  crypto: Crypto,
+): Promise<Secured> {
   const layout = layoutOf(bundle);
   const esbType = blockType(bundle.format, 'esb');
   if (esbType === undefined) return refuse('esb-unsupported', `${bundle.format} has no ESB`);
   const forbidden = request.blockTypes?.find((type) => NOT_EXTENSIONS.includes(type));
   if (forbidden !== undefined) {
-    return refuse('security-conflict', `an ESB cannot hide a block of type ${forbidden} (RFC 6257 §2.5)`);
+    return refuse(
+      'security-conflict',
+      `an ESB cannot hide a block of type ${forbidden} (RFC 6257 §2.5)`,
+    );
   }
-  const targets = bundle.blocks.filter(({ type }) => request.blockTypes?.includes(type) ?? UNREAD_BY_RELAYS.includes(blockKind(bundle.format, type)));
+  const targets = bundle.blocks.filter(
+    ({ type }) =>
+      request.blockTypes?.includes(type) ??
+      UNREAD_BY_RELAYS.includes(blockKind(bundle.format, type)),
+  );
   const { correlatesEsbs } = layout.dialect(request.dialect);
 
   let secured: Secured = { ok: true, bundle };

@@ -1,5 +1,11 @@
 import type { Bundle } from '@caravan/bundle';
-import { carriedRange, contains, failure, type Failure, type PayloadRange } from '@caravan/protection';
+import {
+  carriedRange,
+  contains,
+  failure,
+  type Failure,
+  type PayloadRange,
+} from '@caravan/protection';
 import type { Dialect } from './dialects.js';
 import type { SecurityBlock } from './security-block.js';
 
@@ -30,7 +36,8 @@ export interface Extent {
 export function extentOf(bundle: Bundle, entry: SecurityBlock, dialect: Dialect): Extent | Failure {
   const fragment = bundle.primary.fragment && carriedRange(bundle);
   if (entry.asb?.parameters?.range === undefined) {
-    const mayBeMissing = fragment && entry.kind === 'pib' && dialect.rangeFault === 'missing-in-pib';
+    const mayBeMissing =
+      fragment && entry.kind === 'pib' && dialect.rangeFault === 'missing-in-pib';
     return mayBeMissing
       ? { ok: true, range: fragment, basis: 'possible' }
       : { ok: true, range: undefined, basis: 'stated' };
@@ -40,5 +47,8 @@ export function extentOf(bundle: Bundle, entry: SecurityBlock, dialect: Dialect)
     return { ok: true, range: fragment, basis: 'assumed' };
   }
   if (range) return { ok: true, range, basis: 'stated' };
-  return failure('malformed', 'the fragment range is not an offset and a length within the payload');
+  return failure(
+    'malformed',
+    'the fragment range is not an offset and a length within the payload',
+  );
 }

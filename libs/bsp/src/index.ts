@@ -14,4 +14,12 @@ export { pathOverlap, securityDestinations } from './paths.js';
 export { addPcb } from './pcb.js';
 export { addPib } from './pib.js';
 export { processBsp } from './reception.js';
-export type { BabKey, BabRequest, EsbRequest, Hop, PcbRequest, PibRequest, Recipient } from './requests.js';
+export type {
+  BabKey,
+  BabRequest,
+  EsbRequest,
+  Hop,
+  PcbRequest,
+  PibRequest,
+  Recipient,
+} from './requests.js';

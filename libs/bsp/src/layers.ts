@@ -1,12 +1,7 @@
-import type { Bundle } from '@caravan/bundle';
-import {
-  PAYLOAD_TYPE,
-  type Operation,
-  type PayloadRange,
-} from '@caravan/protection';
-import { sameBytes } from './bytes.js';
+import { NO_BYTES, type Bundle } from '@caravan/bundle';
+import { PAYLOAD_TYPE, type Operation, type PayloadRange } from '@caravan/protection';
 import { statedRange, wholeRange } from './extent.js';
-import type { Asb, SecurityBlock } from './security-block.js';
+import type { SecurityBlock } from './security-block.js';
 import { stackOf } from './stack.js';
 
 /** One application of a ciphersuite: a PIB, or a set of related PCBs or ESBs. */
@@ -29,39 +24,36 @@ function isFollower({ kind, asb }: SecurityBlock): boolean {
   return kind !== 'pib' && asb?.correlator !== undefined && !asb.parameters?.keyInformation;
 }
 
-/** Whether two first PCBs carry the key of the same ciphertext. */
-function isSameEncryption(a: Asb | undefined, b: Asb | undefined): boolean {
-  const iv = a?.parameters?.iv;
-  return (
-    iv !== undefined &&
-    sameBytes(iv, b?.parameters?.iv) &&
-    sameBytes(a?.parameters?.salt, b?.parameters?.salt) &&
-    sameBytes(a?.result?.icv, b?.result?.icv)
-  );
+/** First PCBs that carry the key of one ciphertext have this in common. */
+function ciphertextId({ kind, asb }: SecurityBlock): string | undefined {
+  const { iv, salt = NO_BYTES } = asb?.parameters ?? {};
+  if (kind !== 'pcb' || iv === undefined) return undefined;
+  return Buffer.concat([salt, iv, asb?.result?.icv ?? NO_BYTES]).toString('hex');
 }
 
 /** The layers from the top of the stack down. A follower without its first block stands alone. */
 export function layersOf(bundle: Bundle): Layer[] {
-  const stack = stackOf(bundle);
   const layers: Layer[] = [];
-  const layerOf = new Map<SecurityBlock, Layer>();
-  for (const entry of stack) {
-    if (isFollower(entry)) continue;
-    const shared =
-      entry.kind === 'pcb'
-        ? layers.find(({ firsts }) => firsts[0].kind === 'pcb' && isSameEncryption(firsts[0].asb, entry.asb))
-        : undefined;
+  const byCiphertext = new Map<string | undefined, Layer>();
+  // Correlators can collide in a reassembled bundle (§3.8), so the nearest first block wins.
+  const byCorrelator = new Map<string, Layer>();
+  const setOf = ({ kind, asb }: SecurityBlock): string => `${kind} ${asb?.correlator}`;
+  const early: SecurityBlock[] = [];
+  for (const entry of stackOf(bundle)) {
+    if (isFollower(entry)) {
+      (byCorrelator.get(setOf(entry))?.followers ?? early).push(entry);
+      continue;
+    }
+    const id = ciphertextId(entry);
+    const shared = byCiphertext.get(id);
     const layer = shared ?? { firsts: [entry], followers: [] };
     if (shared) shared.firsts.push(entry);
     else layers.push(layer);
-    layerOf.set(entry, layer);
+    if (id !== undefined) byCiphertext.set(id, layer);
+    byCorrelator.set(setOf(entry), layer);
   }
-  for (const entry of stack.filter(isFollower)) {
-    const isItsFirst = (other: SecurityBlock): boolean =>
-      layerOf.has(other) && other.kind === entry.kind && other.asb?.correlator === entry.asb?.correlator;
-    // Correlators can collide in a reassembled bundle (§3.8), so the nearest first block wins.
-    const first = stack.slice(0, stack.indexOf(entry)).findLast(isItsFirst) ?? stack.find(isItsFirst);
-    const layer = first && layerOf.get(first);
+  for (const entry of early) {
+    const layer = byCorrelator.get(setOf(entry));
     if (layer) layer.followers.push(entry);
     else layers.push({ firsts: [entry], followers: [] });
   }
@@ -82,5 +74,7 @@ export function operationOf(bundle: Bundle, entry: SecurityBlock): Operation {
 
 /** The end-to-end operations that can be seen without a key, from the top of the stack down. */
 export function bspOperations(bundle: Bundle): Operation[] {
-  return layersOf(bundle).flatMap(({ firsts }) => firsts.map((first) => operationOf(bundle, first)));
+  return layersOf(bundle).flatMap(({ firsts }) =>
+    firsts.map((first) => operationOf(bundle, first)),
+  );
 }

@@ -1,4 +1,11 @@
-import { isExternal, joinExternal, payloadOf, sliceData, type Bundle, type Data } from '@caravan/bundle';
+import {
+  isExternal,
+  joinExternal,
+  payloadOf,
+  sliceData,
+  type Bundle,
+  type Data,
+} from '@caravan/bundle';
 import { carriedRange, type PayloadRange } from '@caravan/protection';
 
 /** The bytes of a range that the bundle carries, or without a range all of them. */
@@ -17,9 +24,11 @@ export function withPayloadIn(
   if (range === undefined || range.length === data.length) return replacement;
   const start = range.offset - carriedRange(bundle).offset;
   const end = start + range.length;
-  const parts = [sliceData(data, 0, start), replacement, sliceData(data, end, data.length - end)].filter(
-    (part) => part.length > 0,
-  );
+  const parts = [
+    sliceData(data, 0, start),
+    replacement,
+    sliceData(data, end, data.length - end),
+  ].filter((part) => part.length > 0);
   if (parts.every(isExternal)) return joinExternal(parts);
   return parts.every((part) => part instanceof Uint8Array) ? Buffer.concat(parts) : undefined;
 }

@@ -10,7 +10,11 @@ import { BLOCK_TYPE, REPLICATE, SUITE } from './security-block.js';
 import { nameOf, newCorrelator, newHeader, stackOf } from './stack.js';
 
 /** RFC 6257 §4.3: encrypts the payload in place, and encapsulates the PIBs and PCBs already there. */
-export async function addPcb(bundle: Bundle, request: PcbRequest, crypto: Crypto): Promise<Secured> {
+export async function addPcb(
+  bundle: Bundle,
+  request: PcbRequest,
+  crypto: Crypto,
+): Promise<Secured> {
   const { primary } = bundle;
   const { recipients } = request;
   if (recipients.length === 0) return refuse('pcb-no-key', 'no recipient was given for the PCB');
@@ -23,7 +27,10 @@ export async function addPcb(bundle: Bundle, request: PcbRequest, crypto: Crypto
   // Draft 01 §4.3 and §3.6: a CH pads the payload, hides only PSHs and is sent only once.
   const isDraft01 = layout.cipher === 'aes-cbc';
   if (isDraft01 && primary.fragment) {
-    return refuse('security-on-fragment', 'a CH lengthens the payload, so it cannot be added to a fragment');
+    return refuse(
+      'security-on-fragment',
+      'a CH lengthens the payload, so it cannot be added to a fragment',
+    );
   }
 
   const payload = payloadBlock(bundle);
@@ -31,20 +38,24 @@ export async function addPcb(bundle: Bundle, request: PcbRequest, crypto: Crypto
     .filter(({ kind }) => kind === 'pib' || (kind === 'pcb' && !isDraft01))
     .map(({ block }) => block);
   const top = bundle.blocks[0] ?? payload;
-  const pieces = [payload, ...hidden].map(
-    (block): Piece => ({
-      data: block === payload ? block.data : encapsulate(bundle, block),
-      isPayload: block === payload,
-      distance: recipients.length + distanceOf(bundle, top, block),
-    }),
-  );
+  const pieces = [payload, ...hidden].map((block): Piece => ({
+    data: block === payload ? block.data : encapsulate(bundle, block),
+    isPayload: block === payload,
+    distance: recipients.length + distanceOf(bundle, top, block),
+  }));
   const correlator = hidden.length > 0 ? newCorrelator(bundle) : undefined;
-  const key = { wrapping: dialect.wrapping, recipients: recipients.map((r) => r.key), reuse: request.reuse };
+  const key = {
+    wrapping: dialect.wrapping,
+    recipients: recipients.map((r) => r.key),
+    reuse: request.reuse,
+  };
   const encrypted = await encryptPieces(bundle, { key, correlator }, pieces, crypto);
   if (!encrypted.ok) return refuseFor('pcb', encrypted);
 
   const [body, ...rest] = encrypted.pieces as [EncryptedPiece, ...EncryptedPiece[]];
-  const blocks = bundle.blocks.map((block) => (block === payload ? withData(payload, body.ciphertext) : block));
+  const blocks = bundle.blocks.map((block) =>
+    block === payload ? withData(payload, body.ciphertext) : block,
+  );
   const growing = { format: bundle.format, primary, blocks };
   for (const [index, original] of hidden.entries()) {
     const { parameters, result } = rest[index] ?? {};
@@ -52,7 +63,12 @@ export async function addPcb(bundle: Bundle, request: PcbRequest, crypto: Crypto
     const isCopy = primary.fragment && hasFlag(original.flags, REPLICATE);
     const { number } = isCopy ? newHeader(growing, BLOCK_TYPE.pcb, 0) : original;
     const header = { ...replacingHeader(original, BLOCK_TYPE.pcb, 0), number };
-    blocks[blocks.indexOf(original)] = layout.write(header, { suite: SUITE.pcb, correlator, parameters, result });
+    blocks[blocks.indexOf(original)] = layout.write(header, {
+      suite: SUITE.pcb,
+      correlator,
+      parameters,
+      result,
+    });
   }
   for (const [index, { destination }] of recipients.entries()) {
     const first = layout.write(newHeader(growing, BLOCK_TYPE.pcb, isDraft01 ? 0 : REPLICATE), {

@@ -46,7 +46,9 @@ export function blocksUnder(bundle: Bundle, pib: Block, range?: PayloadRange): S
     }
   }
   // A PCB had encapsulated whatever was wider. Such a block is here only thanks to another fragment.
-  const widest = Math.min(...under.filter(({ entry }) => entry.kind === 'pcb').map(({ width }) => width));
+  const widest = Math.min(
+    ...under.filter(({ entry }) => entry.kind === 'pcb').map(({ width }) => width),
+  );
   return under
     .filter(({ width }) => width <= widest)
     .sort((a, b) => a.width - b.width || place(a.entry.block) - place(b.entry.block))
@@ -80,7 +82,10 @@ export async function verifyPib(
 ): Promise<Failure | { ok: true; keyId: KeyId }> {
   const { key, dialect, range } = how;
   if (pib.block.type !== BLOCK_TYPE.pib && !dialect.mistypesPib) {
-    return failure('malformed', 'the PIB has the block type of a PCB, as only the dtn2 dialect allows');
+    return failure(
+      'malformed',
+      'the PIB has the block type of a PCB, as only the dtn2 dialect allows',
+    );
   }
   // §4.2 speaks of both the signature item and key-information in the result.
   const signature = pib.asb?.result?.signature ?? pib.asb?.result?.keyInformation?.[0];
@@ -98,14 +103,21 @@ const MAX_REMEMBERED_KEYS = 1024;
 const MAX_SIGNING_ATTEMPTS = 3;
 
 /** RFC 6257 §4.2: pushes a PIB that covers the payload and the PIBs and PCBs already there. */
-export async function addPib(bundle: Bundle, request: PibRequest, crypto: Crypto): Promise<Secured> {
+export async function addPib(
+  bundle: Bundle,
+  request: PibRequest,
+  crypto: Crypto,
+): Promise<Secured> {
   const { primary } = bundle;
   const overlap = pathOverlap(bundle, request.destination ?? primary.destination, request.precedes);
   if (overlap) return overlap;
   const carried = carriedRange(bundle);
   const isPartial = (layer: Layer): boolean => !contains(rangeOf(bundle, layer), carried);
   if (layersOf(bundle).some((layer) => layer.firsts[0].kind === 'pcb' && isPartial(layer))) {
-    return refuse('security-conflict', 'the payload is made of fragments that are still encrypted apart');
+    return refuse(
+      'security-conflict',
+      'the payload is made of fragments that are still encrypted apart',
+    );
   }
 
   const layout = layoutOf(bundle);

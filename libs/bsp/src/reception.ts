@@ -40,11 +40,25 @@ class LimitError extends Error {}
 function defectOf({ kind, asb, problem }: SecurityBlock): Failure | undefined {
   const name = kind.toUpperCase();
   if (asb === undefined) return failure('malformed', problem ?? '');
-  if (asb.suite !== SUITE[kind]) return failure('unsupported', `${name} ciphersuite ${asb.suite} is not known`);
+  if (asb.suite !== SUITE[kind])
+    return failure('unsupported', `${name} ciphersuite ${asb.suite} is not known`);
   if (kind !== 'pib' && !asb.parameters?.keyInformation) {
     return failure('malformed', `the ${name} has no key-information, and no first block that has`);
   }
   return undefined;
+}
+
+/** From the top of the stack. What was added to a fragment lies above what was added to the whole. */
+function processingOrder(bundle: Bundle, { securityBlocks }: Limits): Layer[] {
+  if (bundle.blocks.filter((block) => isSecurityBlock(bundle, block)).length > securityBlocks) {
+    throw new LimitError(`the bundle has more than ${securityBlocks} security blocks`);
+  }
+  const depthOf = (layer: Layer): number =>
+    layer.firsts[0].kind === 'esb' ? Number.MAX_VALUE : rangeOf(bundle, layer).length;
+  return layersOf(bundle)
+    .map((layer) => ({ layer, depth: depthOf(layer) }))
+    .sort((a, b) => a.depth - b.depth)
+    .map(({ layer }) => layer);
 }
 
 /** RFC 6257 §3.6, for one bundle: pops the stack as far as this node is entitled to. */
@@ -53,8 +67,10 @@ class Reception {
   /** The layers that stay in the bundle, above all that are still to be seen. */
   #above: Layer[] = [];
   readonly #seen = new Set<Block>();
-  readonly #decrypted: PayloadRange[] = [];
+  /** The ranges that have been decrypted, each with the number of layers down to it. */
+  readonly #decrypted: { span: PayloadRange; layers: number }[] = [];
   readonly #limits: Limits;
+  #order: { bundle: Bundle; layers: Layer[] } | undefined;
   #rsaOperations = 0;
   #awaits: PayloadRange | undefined;
 
@@ -79,18 +95,12 @@ class Reception {
     return this.#findings.conclude(this.bundle, this.#awaits);
   }
 
-  /** The top of the stack. What was added to a fragment lies above what was added to the whole. */
   #next(): Layer | undefined {
     const { bundle } = this;
-    const limit = this.#limits.securityBlocks;
-    if (bundle.blocks.filter((block) => isSecurityBlock(bundle, block)).length > limit) {
-      throw new LimitError(`the bundle has more than ${limit} security blocks`);
+    if (this.#order?.bundle !== bundle) {
+      this.#order = { bundle, layers: processingOrder(bundle, this.#limits) };
     }
-    const depth = (layer: Layer): number =>
-      layer.firsts[0].kind === 'esb' ? Number.MAX_VALUE : rangeOf(bundle, layer).length;
-    const [layer] = layersOf(bundle)
-      .filter(({ firsts }) => !this.#seen.has(firsts[0].block))
-      .sort((a, b) => depth(a) - depth(b));
+    const layer = this.#order.layers.find(({ firsts }) => !this.#seen.has(firsts[0].block));
     if (layer) this.#seen.add(layer.firsts[0].block);
     return layer;
   }
@@ -119,9 +129,12 @@ class Reception {
     if (cover) return this.#covered(task, cover);
     const defers = this.receiver.deferFragments && task.decision.role === 'acceptor';
     if (isFragment && extent.basis === 'stated') {
-      if (defers || !extent.range || !contains(carriedRange(this.bundle), range)) return this.#wait(task);
+      if (defers || !extent.range || !contains(carriedRange(this.bundle), range))
+        return this.#wait(task);
     }
-    return task.first.kind === 'pib' ? this.#verify(task, extent) : this.#decrypt(tasks, extent.range);
+    return task.first.kind === 'pib'
+      ? this.#verify(task, extent)
+      : this.#decrypt(tasks, extent.range);
   }
 
   #coverOf(range: PayloadRange): Layer[] {
@@ -150,7 +163,8 @@ class Reception {
   #covered({ layer, operation, decision }: Task, cover: Layer): Refusal | undefined {
     const other = operationOf(this.bundle, cover.firsts[0]);
     const detail = `the ${operation.kind.toUpperCase()} lies under a ${other.kind.toUpperCase()} for ${other.destination}`;
-    if (decision.role === 'acceptor') return this.#findings.refuse(refuse('security-path-overlap', detail));
+    if (decision.role === 'acceptor')
+      return this.#findings.refuse(refuse('security-path-overlap', detail));
     this.#findings.skip(operation, detail);
     return this.#leave(layer);
   }
@@ -163,19 +177,26 @@ class Reception {
 
   /** §3.3: a PIB that another one covers has to stay. */
   #pop(layer: Layer): undefined {
-    const isCovered = layer.firsts[0].kind === 'pib' && this.#coverOf(rangeOf(this.bundle, layer)).length > 0;
+    const isCovered =
+      layer.firsts[0].kind === 'pib' && this.#coverOf(rangeOf(this.bundle, layer)).length > 0;
     return isCovered ? this.#leave(layer) : this.#remove([layer]);
   }
 
   #spendRsa(): void {
     const limit = this.#limits.rsaOperations;
-    if (++this.#rsaOperations > limit) throw new LimitError(`the bundle needs more than ${limit} RSA operations`);
+    if (++this.#rsaOperations > limit)
+      throw new LimitError(`the bundle needs more than ${limit} RSA operations`);
   }
 
   async #verify(task: Task, { range, basis }: Extent): Promise<Refusal | undefined> {
     const { layer, first, decision, dialect } = task;
     this.#spendRsa();
-    const verified = await verifyPib(this.bundle, first, { key: decision.key, dialect, range }, this.crypto);
+    const verified = await verifyPib(
+      this.bundle,
+      first,
+      { key: decision.key, dialect, range },
+      this.crypto,
+    );
     if (!verified.ok) {
       const mayCoverWhole = basis === 'possible' && verified.cause === 'invalid';
       return mayCoverWhole ? this.#wait(task) : this.#fail(task, verified);
@@ -196,17 +217,24 @@ class Reception {
   }
 
   /** The tasks are the recipients of one ciphertext that this node may act for. One is enough. */
-  async #decrypt(tasks: readonly Task[], range: PayloadRange | undefined): Promise<Refusal | undefined> {
+  async #decrypt(
+    tasks: readonly Task[],
+    range: PayloadRange | undefined,
+  ): Promise<Refusal | undefined> {
     const [{ layer, operation }] = tasks as [Task];
     const span = range ?? wholeRange(this.bundle);
     const isPcb = operation.kind === 'pcb';
     const stale = isPcb ? this.#coverOf(span) : [];
-    if (isPcb && this.#decrypted.filter((done) => overlaps(done, span)).length >= this.#limits.layers) {
+    const outer = this.#decrypted.filter((done) => overlaps(done.span, span));
+    const layers = 1 + Math.max(0, ...outer.map((done) => done.layers));
+    if (isPcb && layers > this.#limits.layers) {
       throw new LimitError(`the payload is encrypted more than ${this.#limits.layers} times`);
     }
     // Decrypting breaks the PIBs above. That is an overlap if one of them has yet to be verified.
     const last = nodeOf(this.bundle.primary.destination);
-    const due = stale.find(({ firsts }) => nodeOf(operationOf(this.bundle, firsts[0]).destination) === last);
+    const due = stale.find(
+      ({ firsts }) => nodeOf(operationOf(this.bundle, firsts[0]).destination) === last,
+    );
     const twins = range ? this.#twinsOf(layer, range) : [];
 
     let failed: [Task, Failure] | undefined;
@@ -215,7 +243,7 @@ class Reception {
       const opened = await this.#open(task, range);
       if (opened.ok) {
         this.bundle = opened.bundle;
-        if (isPcb) this.#decrypted.push(span);
+        if (isPcb) this.#decrypted.push({ span, layers });
         this.#findings.pass({ ...task.operation, range }, 'decrypted', opened.keyId, false);
         return this.#remove([...stale, ...twins]);
       }

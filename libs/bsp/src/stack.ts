@@ -1,4 +1,14 @@
-import { blockKind, FORMATS, nodeOf, toUint, withBlocks, type Block, type Bundle, type Eid, type Uint } from '@caravan/bundle';
+import {
+  blockKind,
+  FORMATS,
+  nodeOf,
+  toUint,
+  withBlocks,
+  type Block,
+  type Bundle,
+  type Eid,
+  type Uint,
+} from '@caravan/bundle';
 import { PAYLOAD_TYPE } from '@caravan/protection';
 import type { Dialect } from './dialects.js';
 import type { BlockHeader } from './layout.js';
@@ -57,8 +67,12 @@ export function replaceBlocks(
 
 function nextFree(bundle: Bundle, used: readonly (Uint | undefined)[]): Uint {
   const offset = bundle.primary.fragment?.offset;
-  let next = offset === undefined ? 1n : BigInt(offset + 1) * NUMBERS_PER_OFFSET;
+  const base = offset === undefined ? 1n : BigInt(offset + 1) * NUMBERS_PER_OFFSET;
   const taken = new Set(used.map((value) => BigInt(value ?? 0)));
+  let next = base;
+  // A gap is not filled: its number may belong to a block that is hidden.
+  for (const value of taken)
+    if (value >= next && value < base + NUMBERS_PER_OFFSET) next = value + 1n;
   while (taken.has(next)) next++;
   return toUint(next);
 }

@@ -1,4 +1,12 @@
-import { BLOCK_FLAG, encodeParts, withFlag, type Block, type Bundle, type Data, ByteReader } from '@caravan/bundle';
+import {
+  BLOCK_FLAG,
+  encodeParts,
+  withFlag,
+  type Block,
+  type Bundle,
+  type Data,
+  ByteReader,
+} from '@caravan/bundle';
 import { u64 } from './bytes.js';
 import type { Dialect } from './dialects.js';
 import { BLOCK_TYPE } from './security-block.js';

@@ -4,6 +4,22 @@ export { describeBytes, PRIMARY_INDEX } from './description.js';
 export type { DescribedItem, SecurityDescription } from './description.js';
 export { Findings } from './findings.js';
 export { DEFAULT_LIMITS, PRIMARY_TYPE } from './operation.js';
-export type { Check, Decision, FailureAction, Fault, Limits, Operation, PayloadRange, Receiver, Target } from './operation.js';
-export { failure, refuse, refuseFor, SECURITY_REASON_CODES, securityReasonCode } from './outcome.js';
+export type {
+  Check,
+  Decision,
+  FailureAction,
+  Fault,
+  Limits,
+  Operation,
+  PayloadRange,
+  Receiver,
+  Target,
+} from './operation.js';
+export {
+  failure,
+  refuse,
+  refuseFor,
+  SECURITY_REASON_CODES,
+  securityReasonCode,
+} from './outcome.js';
 export type { Accepted, Failure, Processed, Reason, Refusal, Secured } from './outcome.js';

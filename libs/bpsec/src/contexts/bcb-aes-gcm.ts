@@ -35,7 +35,8 @@ async function splitTag(
   if (length < 0) return failure('invalid', 'there is no authentication tag');
   const ending = sliceData(data, length, TAG_BYTES);
   const tag = isExternal(ending) ? await read?.(ending) : ending;
-  if (tag === undefined) return failure('unsupported', 'the tag at the end of the payload cannot be read');
+  if (tag === undefined)
+    return failure('unsupported', 'the tag at the end of the payload cannot be read');
   return { ok: true, ciphertext: sliceData(data, 0, length), tag };
 }
 
@@ -47,7 +48,11 @@ export const BCB_AES_GCM: SecurityContext = {
 
   async apply(subject, request, crypto) {
     const variant = VARIANTS.find(({ bits }) => bits === (request.variant ?? DEFAULT.bits));
-    if (!variant) return failure('unsupported', `there is no AES-${request.variant}-GCM in BPSec: use 128 or 256`);
+    if (!variant)
+      return failure(
+        'unsupported',
+        `there is no AES-${request.variant}-GCM in BPSec: use 128 or 256`,
+      );
     const scope = (request.scope ?? SCOPE.all) & SCOPE.all;
     const made = await crypto.encrypt({
       key: sendingKey(request, variant.bits / 8),
@@ -64,7 +69,12 @@ export const BCB_AES_GCM: SecurityContext = {
       ...made.wrappedKeys.map((value) => ({ id: PARAMETER.wrappedKey, value })),
       { id: PARAMETER.scope, value: scope },
     ];
-    return { ok: true, parameters, results: [{ id: AUTHENTICATION_TAG, value: tag }], data: ciphertext };
+    return {
+      ok: true,
+      parameters,
+      results: [{ id: AUTHENTICATION_TAG, value: tag }],
+      data: ciphertext,
+    };
   },
 
   async check(subject, received, crypto) {
@@ -86,20 +96,36 @@ export const BCB_AES_GCM: SecurityContext = {
       key: receivingKey(received.key, bytesOf(parameters, PARAMETER.wrappedKey)),
       cipher: 'aes-gcm',
       keyLengthBytes: variant.bits / 8,
-      items: [{ iv, ciphertext: split.ciphertext, tag: split.tag, aad: writeScope(subject, scope).finish() }],
+      items: [
+        {
+          iv,
+          ciphertext: split.ciphertext,
+          tag: split.tag,
+          aad: writeScope(subject, scope).finish(),
+        },
+      ],
     });
     if (!opened.ok) return opened;
-    return { ok: true, keyId: opened.keyId, coversPrimary: (scope & SCOPE.primary) !== 0, data: opened.items[0] };
+    return {
+      ok: true,
+      keyId: opened.keyId,
+      coversPrimary: (scope & SCOPE.primary) !== 0,
+      data: opened.items[0],
+    };
   },
 
-  bindsHeader: (parameters) => ((numberOf(parameters, PARAMETER.scope) ?? SCOPE.all) & SCOPE.securityHeader) !== 0,
+  bindsHeader: (parameters) =>
+    ((numberOf(parameters, PARAMETER.scope) ?? SCOPE.all) & SCOPE.securityHeader) !== 0,
 
   describeParameter({ id, value }) {
     if (value instanceof Uint8Array) {
       if (id === PARAMETER.iv) return { name: 'IV', value: describeBytes(value) };
-      return id === PARAMETER.wrappedKey ? { name: 'wrapped key', value: describeBytes(value) } : undefined;
+      return id === PARAMETER.wrappedKey
+        ? { name: 'wrapped key', value: describeBytes(value) }
+        : undefined;
     }
-    if (id === PARAMETER.scope && typeof value === 'number') return { name: 'scope', value: describeScope(value) };
+    if (id === PARAMETER.scope && typeof value === 'number')
+      return { name: 'scope', value: describeScope(value) };
     const variant = id === PARAMETER.variant && VARIANTS.find((known) => known.id === value);
     return variant ? { name: 'AES variant', value: `AES-${variant.bits}-GCM` } : undefined;
   },

@@ -22,7 +22,8 @@ const DEFAULT = { id: 6, bits: 384 };
 
 /** §3.7: the integrity-protected plaintext. Example A.3 shows that the primary block goes in a byte string. */
 function ippt(subject: Subject, scope: number): Data[] {
-  const data = subject.target === 'primary' ? canonicalPrimary(subject.bundle) : subject.target.data;
+  const data =
+    subject.target === 'primary' ? canonicalPrimary(subject.bundle) : subject.target.data;
   return [writeScope(subject, scope).bytesLength(data.length).finish(), data];
 }
 
@@ -34,7 +35,8 @@ export const BIB_HMAC_SHA2: SecurityContext = {
 
   async apply(subject, request, crypto) {
     const variant = VARIANTS.find(({ bits }) => bits === (request.variant ?? DEFAULT.bits));
-    if (!variant) return failure('unsupported', `there is no HMAC-SHA-${request.variant}: use 256, 384 or 512`);
+    if (!variant)
+      return failure('unsupported', `there is no HMAC-SHA-${request.variant}: use 256, 384 or 512`);
     const scope = (request.scope ?? SCOPE.all) & SCOPE.all;
     const key = sendingKey(request, variant.bits / 8);
     const made = await crypto.mac({ key, hash: variant.hash, message: ippt(subject, scope) });
@@ -70,17 +72,23 @@ export const BIB_HMAC_SHA2: SecurityContext = {
     return { ok: true, keyId: checked.keyId, coversPrimary };
   },
 
-  bindsHeader: (parameters) => ((numberOf(parameters, PARAMETER.scope) ?? SCOPE.all) & SCOPE.securityHeader) !== 0,
+  bindsHeader: (parameters) =>
+    ((numberOf(parameters, PARAMETER.scope) ?? SCOPE.all) & SCOPE.securityHeader) !== 0,
 
   describeParameter({ id, value }) {
     if (value instanceof Uint8Array) {
-      return id === PARAMETER.wrappedKey ? { name: 'wrapped key', value: describeBytes(value) } : undefined;
+      return id === PARAMETER.wrappedKey
+        ? { name: 'wrapped key', value: describeBytes(value) }
+        : undefined;
     }
-    if (id === PARAMETER.scope && typeof value === 'number') return { name: 'scope', value: describeScope(value) };
+    if (id === PARAMETER.scope && typeof value === 'number')
+      return { name: 'scope', value: describeScope(value) };
     const variant = id === PARAMETER.variant && VARIANTS.find((known) => known.id === value);
     return variant ? { name: 'SHA variant', value: `HMAC-SHA-${variant.bits}` } : undefined;
   },
 
   describeResult: ({ id, value }) =>
-    id === EXPECTED_HMAC && value instanceof Uint8Array ? { name: 'HMAC', value: describeBytes(value) } : undefined,
+    id === EXPECTED_HMAC && value instanceof Uint8Array
+      ? { name: 'HMAC', value: describeBytes(value) }
+      : undefined,
 };

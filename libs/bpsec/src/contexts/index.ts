@@ -10,5 +10,7 @@ export function findContext(
   id: number | undefined,
   contexts = SECURITY_CONTEXTS,
 ): SecurityContext | undefined {
-  return contexts.find((context) => context.kind === kind && (id === undefined || context.id === id));
+  return contexts.find(
+    (context) => context.kind === kind && (id === undefined || context.id === id),
+  );
 }

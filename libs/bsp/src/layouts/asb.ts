@@ -17,10 +17,14 @@ export function readAsb(
   const suiteFlags = reader.sdnv('ciphersuite flags');
   const eidsAt = reader.position;
   const source = hasFlag(suiteFlags, HAS.source) ? nextEid(reader, 'security source') : undefined;
-  const destination = hasFlag(suiteFlags, HAS.destination) ? nextEid(reader, 'security destination') : undefined;
+  const destination = hasFlag(suiteFlags, HAS.destination)
+    ? nextEid(reader, 'security destination')
+    : undefined;
   const inlineEids = data.subarray(eidsAt, reader.position);
   const correlator = hasFlag(suiteFlags, HAS.correlator) ? reader.sdnv('correlator') : undefined;
-  const parameterBytes = hasFlag(suiteFlags, HAS.parameters) ? readCounted(reader, 'parameters') : undefined;
+  const parameterBytes = hasFlag(suiteFlags, HAS.parameters)
+    ? readCounted(reader, 'parameters')
+    : undefined;
   const resultBytes = hasFlag(suiteFlags, HAS.result) ? readCounted(reader, 'result') : undefined;
   reader.end('its last field');
   return {
@@ -38,7 +42,10 @@ export function readAsb(
   };
 }
 
-export function writeAsb(contents: Contents, putEid: (writer: ByteWriter, eid: Eid) => void): Uint8Array {
+export function writeAsb(
+  contents: Contents,
+  putEid: (writer: ByteWriter, eid: Eid) => void,
+): Uint8Array {
   const { source, destination, correlator, parameters, result } = contents;
   const flags =
     (source ? HAS.source : 0) |

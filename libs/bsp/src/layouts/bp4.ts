@@ -8,7 +8,13 @@ import { rangeBytes } from './items.js';
 import { readCounted, readRange } from './reading.js';
 
 /** Draft 01 Figure 3. */
-const HAS = { source: 0x8000, destination: 0x4000, parameters: 0x2000, correlator: 0x1000, result: 0x0800 };
+const HAS = {
+  source: 0x8000,
+  destination: 0x4000,
+  parameters: 0x2000,
+  correlator: 0x1000,
+  result: 0x0800,
+};
 const SUITE_MASK = 0x07ff;
 const IV_BYTES = 16;
 /** §3.2.2, without the version byte. */
@@ -18,18 +24,34 @@ const HEADER_FLAG_MASK = 0x17;
 type Fields = Pick<Contents, 'parameters' | 'result'>;
 
 /** Draft 01 has no items: each ciphersuite of §4 says what its two fields hold. */
-function asItems(type: number, parameters: Uint8Array | undefined, result: Uint8Array | undefined): Fields {
+function asItems(
+  type: number,
+  parameters: Uint8Array | undefined,
+  result: Uint8Array | undefined,
+): Fields {
   if (type === BLOCK_TYPE.bab) {
-    return { parameters: parameters && { keyInformation: [parameters] }, result: result && { signature: result } };
+    return {
+      parameters: parameters && { keyInformation: [parameters] },
+      result: result && { signature: result },
+    };
   }
   if (type === BLOCK_TYPE.pib) {
-    return { parameters: parameters && { range: readRange(parameters) }, result: result && { signature: result } };
+    return {
+      parameters: parameters && { range: readRange(parameters) },
+      result: result && { signature: result },
+    };
   }
   if (parameters === undefined) return { result: result && { encapsulated: result } };
-  return { parameters: { iv: parameters.subarray(0, IV_BYTES), keyInformation: result && [result] } };
+  return {
+    parameters: { iv: parameters.subarray(0, IV_BYTES), keyInformation: result && [result] },
+  };
 }
 
-function asFields(type: number, parameters: Items = {}, result: Items = {}): (Uint8Array | undefined)[] {
+function asFields(
+  type: number,
+  parameters: Items = {},
+  result: Items = {},
+): (Uint8Array | undefined)[] {
   const key = parameters.keyInformation?.[0];
   if (type === BLOCK_TYPE.pcb) return [parameters.iv, key ?? result.encapsulated];
   return [key ?? rangeBytes(parameters.range), result.signature];
@@ -71,7 +93,12 @@ function writeAsh(type: number, contents: Contents): Uint8Array {
     (result ? HAS.result : 0);
   const writer = new ByteWriter().fixed(2, id);
   if (correlator !== undefined) writer.sdnv(correlator);
-  for (const field of [parameters, source && Buffer.from(source), destination && Buffer.from(destination), result]) {
+  for (const field of [
+    parameters,
+    source && Buffer.from(source),
+    destination && Buffer.from(destination),
+    result,
+  ]) {
     if (field) writer.counted(field);
   }
   return writer.finish();
@@ -80,16 +107,25 @@ function writeAsh(type: number, contents: Contents): Uint8Array {
 /** Draft 01 §3.2.2 and Figure 4. */
 function mutableForm({ bundle, current, blocks, range }: Signed): Data[] {
   const { primary } = bundle;
-  const opening = new ByteWriter().byte(4).fixed(3, masked(primary.flags, PRIMARY_FLAG_MASK)).finish();
+  const opening = new ByteWriter()
+    .byte(4)
+    .fixed(3, masked(primary.flags, PRIMARY_FLAG_MASK))
+    .finish();
   const rest = Buffer.concat([
-    ...[primary.destination, primary.source, primary.reportTo].flatMap((eid) => withLength(Buffer.from(eid))),
-    ...[primary.creationTime, primary.sequence, primary.lifetime].map((value) => u32(Number(value))),
+    ...[primary.destination, primary.source, primary.reportTo].flatMap((eid) =>
+      withLength(Buffer.from(eid)),
+    ),
+    ...[primary.creationTime, primary.sequence, primary.lifetime].map((value) =>
+      u32(Number(value)),
+    ),
     ...(range ? [encodeSdnv(range.offset), encodeSdnv(wholeRange(bundle).length)] : []),
   ]);
   const form: Data[] = [opening, u32(opening.length + 4 + rest.length), rest];
   for (const { block, asb } of blocks) {
     const { type, flags, data } = block;
-    form.push(new ByteWriter().byte(type).byte(masked(flags, HEADER_FLAG_MASK)).sdnv(data.length).finish());
+    form.push(
+      new ByteWriter().byte(type).byte(masked(flags, HEADER_FLAG_MASK)).sdnv(data.length).finish(),
+    );
     const omitted = block === current ? (asb?.resultBytes?.length ?? 0) : 0;
     form.push(data instanceof Uint8Array ? data.subarray(0, data.length - omitted) : data);
   }
@@ -103,6 +139,11 @@ export const BP4: Layout = {
   babNamesSource: true,
   dialect: () => DRAFT_01,
   read: ({ type }, data) => readAsh(type, data),
-  write: ({ type, flags }, contents) => ({ type, flags, crcType: 'none', data: writeAsh(type, contents) }),
+  write: ({ type, flags }, contents) => ({
+    type,
+    flags,
+    crcType: 'none',
+    data: writeAsh(type, contents),
+  }),
   mutableForm,
 };

@@ -42,7 +42,10 @@ export const BP6: Layout = {
 
   mutableForm(signed, dialect) {
     // DTN2 means to read the fragment's position here, but reads its destination's scheme name.
-    const stray = signed.range && dialect.coversDictionaryStart ? signed.bundle.primary.destination.slice(0, 2) : '';
+    const stray =
+      signed.range && dialect.coversDictionaryStart
+        ? signed.bundle.primary.destination.slice(0, 2)
+        : '';
     const ending = [...Buffer.from(stray)].map(u64);
     return rfc6257Form(signed, { version: 6, flagMask: 0x7c1be, ending }, dialect);
   },

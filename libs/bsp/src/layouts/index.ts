@@ -8,6 +8,7 @@ const LAYOUTS: Partial<Record<FormatName, Layout>> = { bp6: BP6, 'bp7-draft00': 
 
 export function layoutOf({ format }: Bundle): Layout {
   const layout = LAYOUTS[format];
-  if (layout === undefined) throw new TypeError(`${format} does not use the Bundle Security Protocol`);
+  if (layout === undefined)
+    throw new TypeError(`${format} does not use the Bundle Security Protocol`);
   return layout;
 }

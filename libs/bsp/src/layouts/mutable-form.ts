@@ -1,4 +1,11 @@
-import { NO_BYTES, type Block, type Data, type Eid, type Primary, type Uint } from '@caravan/bundle';
+import {
+  NO_BYTES,
+  type Block,
+  type Data,
+  type Eid,
+  type Primary,
+  type Uint,
+} from '@caravan/bundle';
 import { masked, u32, u64, withLength } from '../bytes.js';
 import type { Dialect } from '../dialects.js';
 import type { Signed } from '../layout.js';
@@ -23,9 +30,14 @@ function eidText(eid: Eid, dialect: Dialect): Uint8Array {
 }
 
 function primaryForm(primary: Primary, form: PrimaryForm, dialect: Dialect): Uint8Array {
-  const opening = Buffer.concat([Uint8Array.of(form.version), flagsField(primary.flags, form.flagMask, dialect)]);
+  const opening = Buffer.concat([
+    Uint8Array.of(form.version),
+    flagsField(primary.flags, form.flagMask, dialect),
+  ]);
   const rest = Buffer.concat([
-    ...[primary.destination, primary.source, primary.reportTo].flatMap((eid) => withLength(eidText(eid, dialect))),
+    ...[primary.destination, primary.source, primary.reportTo].flatMap((eid) =>
+      withLength(eidText(eid, dialect)),
+    ),
     ...[primary.creationTime, primary.sequence, primary.lifetime].map(u64),
     ...form.ending,
   ]);
