@@ -1,1 +1,16 @@
-export {};
+export { EMPTY_PLAN, lastEndMs, MAX_PLAN_ENTRIES, volumeOf } from './plan.js';
+export type { Contact, Plan, PlannedContact, Range } from './plan.js';
+export type { Draft, PlanFormat } from './plans/draft.js';
+export { mergePlans, removeContacts } from './plans/edits.js';
+export { parsePlan, readPlanText } from './plans/read.js';
+export { parseDate, parseDuration, parseMoment, parseNode, parseRate, resolve as resolveMoment, ValueError, type Moment } from './plans/values.js';
+export { planJsonSchema, writeYaml } from './plans/yaml.js';
+export { Ledger, STORING_MS, type LedgerState, type Queue } from './routing/ledger.js';
+export type { Network, Surroundings } from './routing/network.js';
+export type { Query } from './routing/planner.js';
+export { Router, type Decision, type NextHop } from './routing/router.js';
+export { CACHE_TOLERANCE_MS, RouteCache } from './search/cache.js';
+export type { Edge } from './search/edge.js';
+export { ContactGraph } from './search/graph.js';
+export { routeOf, type Hop, type Route } from './search/route.js';
+export { findRoute, type Search } from './search/search.js';
