@@ -13,7 +13,7 @@ import {
 } from '@caravan/protection';
 import type { Facts } from '../language/conditions.js';
 import type { Expectation } from '../language/schema.js';
-import { hopKey, type HopRuling } from './arrival.js';
+import { hopKey, type Arrival, type HopRuling } from './arrival.js';
 import { readAll, type Enforcer } from './enforcer.js';
 import { expectationFor, serviceOf, type AcceptRuling } from './expectations.js';
 import { reject, rejectBy, type Rejection } from './judgement.js';
@@ -30,11 +30,14 @@ import {
 /** One bundle before this node's policy. */
 export interface Hearing {
   readonly node: Enforcer;
+  readonly arrival: Arrival;
   readonly facts: Facts;
   readonly hop: HopRuling;
   readonly accept: AcceptRuling;
   readonly operations: readonly Operation[];
-  /** Whether the hop is authenticated, by TLS or by a MAC. */
+  /** Whether a MAC has authenticated the hop. */
+  readonly byMac: boolean;
+  /** Whether a MAC or TLS has. */
   readonly authenticated: boolean;
   /** bp7: the hop has still to be authenticated, by the block on the payload. */
   readonly needsCover: boolean;

@@ -1,12 +1,10 @@
 // The way in: the hop, then the end-to-end blocks, then what this node adds.
-import { withoutBabs } from '@caravan/bsp';
 import {
   BundleEncodeError,
   BundleFormatError,
   createdAtMs,
   custodianOf,
   decodeBundle,
-  decodeTruncated,
   isNullEid,
   nodeOf,
   withDwell,
@@ -15,16 +13,7 @@ import {
 } from '@caravan/bundle';
 import { coversPayload, type Check } from '@caravan/protection';
 import { open, signersOf, uncovered, type Hearing, type Opened } from './acceptance.js';
-import {
-  checkPayloadCrc,
-  claimedNeighbour,
-  forbidsTruncation,
-  lacksTls,
-  needsMac,
-  nonconformance,
-  verifyBabs,
-  type Arrival,
-} from './arrival.js';
+import { checkPayloadCrc, lacksTls, reportable, screen, verifyBabs, assumeHop, type Arrival, type Claim } from './arrival.js';
 import type { Enforcer } from './enforcer.js';
 import { meetExpectations } from './expectations.js';
 import { reject, rejectBy, type Admission, type Judgement, type Rejection } from './judgement.js';
@@ -33,7 +22,6 @@ import {
   hasSecurityBlocks,
   isEncryption,
   isOnPayload,
-  operationsOf,
   passed,
   payloadCover,
   usesBpsec,
@@ -69,97 +57,73 @@ export async function submit(bytes: BundleBytes, node: Enforcer): Promise<Judgem
 /** Judges a bundle from a neighbour. One with nothing to check or add waits for nothing. */
 export async function admit(bytes: BundleBytes, arrival: Arrival, node: Enforcer): Promise<Judgement> {
   try {
-    let bundle = arrival.truncated ? decodeTruncated(bytes) : decodeBundle(bytes);
-    if (bundle === undefined) return reject('truncated', 'the transfer broke off, leaving no fragment');
-    if (!arrival.reassembled && !arrival.formats.includes(bundle.format)) {
-      return reject('format-disabled', `the link does not have ${bundle.format} among its formats`);
-    }
-    const operations = operationsOf(bundle);
-    const passage = {
-      neighbour: arrival.neighbour ?? claimedNeighbour(bundle, operations),
-      proven: arrival.proven ?? arrival.tls,
-      link: arrival.link,
-      origin: 'link',
-    } as const;
-    let facts = factsOf(bundle, passage, node);
-    const { hops, accept } = node.policy;
-    const refused = (rejection: Rejection): Rejection => ({
-      report: accept.rule(facts).report,
-      ...rejection,
-    });
+    const claim = screen(bytes, arrival, node);
+    if (!claim.ok) return claim;
+    if (bytes.payload && !arrival.truncated && !arrival.reassembled) await checkPayloadCrc(bytes, node);
+    const needsBab = claim.needsMac && !usesBpsec(claim.bundle);
+    const hop = needsBab ? await verifyBabs(claim, arrival, node) : assumeHop(claim, arrival);
+    if (!hop.ok) return reportable(hop, claim.facts, node);
 
-    node.observer?.stage('arrival', facts);
-    let hop = hops.rule(facts);
-    const needed = needsMac(bundle, hop, arrival);
-    if (!arrival.reassembled) {
-      const fault =
-        lacksTls(hop, arrival.tls) ??
-        (arrival.truncated ? forbidsTruncation(hop, needed) : undefined) ??
-        nonconformance(bundle, hop);
-      if (fault) return refused(fault);
-      if (bytes.payload && !arrival.truncated) await checkPayloadCrc(bytes, node);
-    }
+    const hearing = hearingOf(hop, arrival, node);
+    const { facts } = hearing;
+    const opened = beforeOpening(hop.bundle, hearing) ?? (await open(hop.bundle, hearing));
+    if (!opened.ok) return reportable(opened, facts, node);
+    const accepted = conclude(opened, hearing);
+    if (!accepted.ok) return reportable(accepted, facts, node);
 
-    // From here on the neighbour is the node whose key has to authenticate the hop.
-    const needsCover = needed && usesBpsec(bundle);
-    if (needsCover) {
-      const cover = arrival.tls ? undefined : payloadCover(operations);
-      if (cover) facts = { ...facts, neighbour: nodeOf(cover.source), proven: true };
-    } else if (needed) {
-      const verified = await verifyBabs(bundle, operations, arrival, facts, node);
-      if (!verified.ok) return refused(verified);
-      bundle = verified.bundle;
-      facts = { ...facts, neighbour: verified.neighbour, proven: true };
-    } else if (!usesBpsec(bundle) && hasSecurityBlocks(bundle)) {
-      bundle = withoutBabs(bundle);
-    }
-    if (needed) hop = hops.rule(facts);
-    const impostor = needed ? lacksTls(hop, arrival.tls) : undefined;
-    if (impostor) return refused(impostor);
-
-    node.observer?.stage('acceptance', facts);
-    const byMac = arrival.authenticated === true || (needed && !needsCover);
-    const hearing: Hearing = {
-      node,
-      facts,
-      hop,
-      accept: accept.rule(facts),
-      operations,
-      authenticated: byMac || arrival.tls,
-      needsCover,
-      mayHaveHopBib: usesBpsec(bundle) && (arrival.depth ?? 0) === 0,
-    };
-    const early = beforeOpening(bundle, hearing);
-    const opened = early ?? (await open(bundle, hearing));
-    const accepted = opened.ok ? conclude(opened, hearing) : opened;
-    if (!accepted.ok) return refused(accepted);
-
-    const isWhole = !accepted.bundle.primary.fragment;
-    if (facts.local && facts.administrative && isWhole && opened.ok) {
-      const carried = { ...arrival, authenticated: byMac || needsCover };
-      const inner = await admitWrapped(accepted, opened.checks, carried, hearing);
-      if (inner) return inner.ok ? inner : refused(inner);
-    }
+    const mayBeWrapper = facts.local && facts.administrative && !accepted.reassemble;
+    const inner = mayBeWrapper ? await admitWrapped(accepted, opened.checks, hearing) : undefined;
+    if (inner) return inner.ok ? inner : reportable(inner, facts, node);
     const adding = accepted.reassemble ? accepted : protect(accepted.bundle, facts, node);
     const added = adding instanceof Promise ? await adding : adding;
-    if (!added.ok) return refused(added);
-    const isNamedByKey = needed && isWhole ? !needsCover || !arrival.neighbour : byMac;
-    const custodian = facts.format === 'bp6' ? custodianOf(bundle) : undefined;
-    return {
-      ...added,
-      assurance: accepted.assurance,
-      neighbour: isNamedByKey ? facts.neighbour : undefined,
-      dialect: facts.administrative ? node.policy.dialectOf(facts.source, facts) : undefined,
-      signalDialect: custodian && node.policy.dialectOf(custodian, facts),
-    };
+    return added.ok ? admissionOf(added, accepted, hearing) : reportable(added, facts, node);
   } catch (error) {
     return asRejection(error);
   }
 }
 
+function hearingOf({ bundle, facts, operations, needsMac }: Claim, arrival: Arrival, node: Enforcer): Hearing {
+  node.observer?.stage('acceptance', facts);
+  const needsCover = needsMac && usesBpsec(bundle);
+  const byMac = arrival.authenticated === true || (needsMac && !needsCover);
+  return {
+    node,
+    arrival,
+    facts,
+    hop: node.policy.hops.rule(facts),
+    accept: node.policy.accept.rule(facts),
+    operations,
+    byMac,
+    authenticated: byMac || arrival.tls,
+    needsCover,
+    mayHaveHopBib: usesBpsec(bundle) && arrival.depth === undefined,
+  };
+}
+
+function admissionOf(added: Admission, accepted: Admission, hearing: Hearing): Admission {
+  const { facts, arrival, byMac, needsCover, node } = hearing;
+  // The source of a BIB may lie beyond the link, so it names the neighbour only if nothing else does.
+  const isNamedByKey = byMac || (needsCover && !accepted.reassemble && !arrival.neighbour);
+  const custodian = facts.format === 'bp6' ? custodianOf(accepted.bundle) : undefined;
+  return {
+    ok: true,
+    bundle: added.bundle,
+    assurance: accepted.assurance,
+    neighbour: isNamedByKey ? facts.neighbour : undefined,
+    via: added.via,
+    reassemble: added.reassemble,
+    wrapped: added.wrapped,
+    dialect: facts.administrative ? node.policy.dialectOf(facts.source, facts) : undefined,
+    signalDialect: custodian && node.policy.dialectOf(custodian, facts),
+  };
+}
+
 /** Settles what needs no cryptography. Undefined leaves the bundle to be opened. */
 function beforeOpening(bundle: Bundle, hearing: Hearing): Opened | Rejection | undefined {
-  const { accept, facts, needsCover, operations } = hearing;
+  const { accept, facts, needsCover, operations, hop, arrival } = hearing;
+  // The key may have shown another neighbour than the one that was claimed.
+  const exposed = arrival.reassembled ? undefined : lacksTls(hop, arrival.tls);
+  if (exposed) return exposed;
   if (accept.action === 'refuse') {
     const detail = `policy admits no such bundle from ${facts.neighbour}`;
     return rejectBy(accept.by.action, { reason: 'policy-refused', detail });
@@ -205,8 +169,7 @@ function conclude({ bundle, checks, incomplete }: Opened, hearing: Hearing): Jud
 async function admitWrapped(
   { bundle: outer, assurance }: Admission,
   checks: readonly Check[],
-  arrival: Arrival,
-  { node, accept, facts }: Hearing,
+  { node, accept, facts, arrival, byMac, needsCover }: Hearing,
 ): Promise<Judgement | undefined> {
   const bytes = await unwrap(outer, node.payloads);
   if (bytes === undefined) return undefined;
@@ -229,7 +192,7 @@ async function admitWrapped(
     depth,
     neighbour: proven ? sender : facts.neighbour,
     proven: proven || facts.proven,
-    authenticated: arrival.authenticated === true || checks.some(vouches),
+    authenticated: byMac || needsCover || checks.some(vouches),
   };
   const inner = await admit(bytes, inside, node);
   if (!inner.ok) return { inner: bytes, report: false, ...inner };

@@ -1,7 +1,9 @@
 // What is settled between this node and the neighbour that a bundle came from.
-import { authenticateHop } from '@caravan/bsp';
+import { authenticateHop, withoutBabs } from '@caravan/bsp';
 import {
   checkBundle,
+  decodeBundle,
+  decodeTruncated,
   nodeOf,
   payloadCrcCheck,
   previousNodeOf,
@@ -16,7 +18,7 @@ import type { Ruling } from '../language/rule-list.js';
 import type { HopSettings } from '../language/schema.js';
 import type { Enforcer } from './enforcer.js';
 import { reject, rejectBy, type Rejection } from './judgement.js';
-import { payloadCover, usesBpsec } from './operations.js';
+import { factsOf, operationsOf, payloadCover, provenAs, usesBpsec } from './operations.js';
 
 /** How a bundle has reached this node. */
 export interface Arrival {
@@ -41,18 +43,28 @@ export interface Arrival {
 
 export type HopRuling = Ruling<HopSettings>;
 
+/** A bundle, with what it and its link say about the hop. */
+export interface Claim {
+  readonly ok: true;
+  readonly bundle: Bundle;
+  readonly facts: Facts;
+  readonly operations: readonly Operation[];
+  /** Whether policy wants the hop authenticated by a security block. */
+  readonly needsMac: boolean;
+}
+
 /** The most neighbours whose keys are tried on a BAB when nothing tells who sent it. */
 const MAX_GUESSED_NEIGHBOURS = 16;
 
 /** Who the bundle says has forwarded it. */
-export function claimedNeighbour(bundle: Bundle, operations: readonly Operation[]): NodeId {
+function claimedNeighbour(bundle: Bundle, operations: readonly Operation[]): NodeId {
   const { source } = bundle.primary;
   const bab = operations.find((each) => each.kind === 'bab' && each.source !== source);
   const cover = usesBpsec(bundle) ? payloadCover(operations) : undefined;
   return nodeOf(bab?.source ?? previousNodeOf(bundle) ?? cover?.source ?? source);
 }
 
-export function needsMac(bundle: Bundle, hop: HopRuling, arrival: Arrival): boolean {
+function needsMac(bundle: Bundle, hop: HopRuling, arrival: Arrival): boolean {
   if (arrival.authenticated || hop.require === 'nothing') return false;
   // Each fragment had its own BAB, whereas one BIB covers them all.
   if (arrival.reassembled && !usesBpsec(bundle)) return false;
@@ -65,7 +77,7 @@ export function lacksTls(hop: HopRuling, tls: boolean): Rejection | undefined {
   return rejectBy(hop.by.tls, { reason: 'tls-required', detail });
 }
 
-export function nonconformance(bundle: Bundle, hop: HopRuling): Rejection | undefined {
+function nonconformance(bundle: Bundle, hop: HopRuling): Rejection | undefined {
   const violation = checkBundle(bundle).find(({ code }) => !hop.tolerate.includes(code));
   if (violation === undefined) return undefined;
   const detail = `${violation.message}; a \`hops\` rule can tolerate ${violation.code}`;
@@ -73,13 +85,40 @@ export function nonconformance(bundle: Bundle, hop: HopRuling): Rejection | unde
 }
 
 /** RFC 6257 §3.9: what is left of a broken transfer cannot be authenticated. */
-export function forbidsTruncation(hop: HopRuling, needed: boolean): Rejection | undefined {
+function forbidsTruncation(hop: HopRuling, needed: boolean): Rejection | undefined {
   if (hop.reactiveFragmentation && !needed) return undefined;
   const detail = needed
     ? 'the transfer broke off, and a part of a bundle cannot be authenticated'
     : 'the transfer broke off, and policy forbids reactive fragmentation';
   const rule = needed ? hop.by.require : hop.by.reactiveFragmentation;
   return rejectBy(rule, { reason: 'truncated', detail });
+}
+
+export function reportable(rejection: Rejection, facts: Facts, { policy }: Enforcer): Rejection {
+  return { report: policy.accept.rule(facts).report, ...rejection };
+}
+
+/** Decodes the bundle, and refuses what its hop does not allow. Throws `BundleFormatError`. */
+export function screen(bytes: BundleBytes, arrival: Arrival, node: Enforcer): Claim | Rejection {
+  const bundle = arrival.truncated ? decodeTruncated(bytes) : decodeBundle(bytes);
+  if (bundle === undefined) return reject('truncated', 'the transfer broke off, leaving no fragment');
+  if (!arrival.reassembled && !arrival.formats.includes(bundle.format)) {
+    return reject('format-disabled', `the link does not have ${bundle.format} among its formats`);
+  }
+  const operations = operationsOf(bundle);
+  const neighbour = arrival.neighbour ?? claimedNeighbour(bundle, operations);
+  const proven = arrival.proven ?? arrival.tls;
+  const facts = factsOf(bundle, { neighbour, proven, link: arrival.link, origin: 'link' }, node);
+  node.observer?.stage('arrival', facts);
+  const hop = node.policy.hops.rule(facts);
+  const needed = needsMac(bundle, hop, arrival);
+  const fault = arrival.reassembled
+    ? undefined
+    : (lacksTls(hop, arrival.tls) ??
+      (arrival.truncated ? forbidsTruncation(hop, needed) : undefined) ??
+      nonconformance(bundle, hop));
+  if (fault) return reportable(fault, facts, node);
+  return { ok: true, bundle, facts, operations, needsMac: needed };
 }
 
 /** Decoding has checked every other CRC. Throws `BundleFormatError` for a wrong one. */
@@ -107,23 +146,19 @@ function possibleForwarders(
 }
 
 /** RFC 6257 §3.6. The neighbour is the node whose key verifies, whatever the link has claimed. */
-export async function verifyBabs(
-  bundle: Bundle,
-  operations: readonly Operation[],
-  arrival: Arrival,
-  facts: Facts,
-  node: Enforcer,
-): Promise<{ ok: true; bundle: Bundle; neighbour: NodeId } | Rejection> {
+export async function verifyBabs(claim: Claim, arrival: Arrival, node: Enforcer): Promise<Claim | Rejection> {
+  const { bundle, operations } = claim;
   const { policy, crypto, limits, isLocal } = node;
   let rejection: Rejection | undefined;
   for (const neighbour of possibleForwarders(bundle, operations, arrival, node)) {
-    const hop = policy.hops.rule({ ...facts, neighbour });
+    const facts = provenAs(neighbour, claim.facts);
+    const hop = policy.hops.rule(neighbour === claim.facts.neighbour ? claim.facts : { ...claim.facts, neighbour });
     const keyFor = (): KeySelector => hopKey(hop, neighbour);
     const request = { dialect: hop.dialect, isLocal, keyFor, neighbour, limits };
     const result = await authenticateHop(bundle, request, crypto);
     if (result.ok) {
       node.observer?.step(`verify and remove the BAB of ${neighbour}`);
-      return { ok: true, bundle: result.bundle, neighbour };
+      return { ok: true, bundle: result.bundle, facts, operations, needsMac: true };
     }
     const unknown = result.reason === 'bab-no-key';
     if (rejection === undefined || (rejection.reason === 'bab-no-key' && !unknown)) {
@@ -132,4 +167,17 @@ export async function verifyBabs(
     if (!unknown && (arrival.neighbour !== undefined || result.reason !== 'bab-invalid')) break;
   }
   return rejection ?? reject('bab-unknown-source', 'nothing tells who has forwarded it');
+}
+
+/**
+ * A BAB that is not required travels no further either. In bp7 the hop stands or falls with the
+ * block on the payload, which is checked with the others, so its source is the neighbour.
+ */
+export function assumeHop(claim: Claim, { tls }: Arrival): Claim {
+  const { bundle, facts, operations, needsMac: needed } = claim;
+  const cover = needed && !tls ? payloadCover(operations) : undefined;
+  const stripped = withoutBabs(bundle);
+  if (cover === undefined && stripped === bundle) return claim;
+  const known = cover ? provenAs(nodeOf(cover.source), facts) : facts;
+  return { ok: true, bundle: stripped, facts: known, operations, needsMac: needed };
 }

@@ -65,3 +65,9 @@ export function factsOf(bundle: Bundle, passage: Passage, node: Enforcer): Facts
     blocks,
   };
 }
+
+/** The same bundle, from the node whose key authenticates its hop. */
+export function provenAs(neighbour: NodeId, facts: Facts): Facts {
+  const { format, source, destination, link, origin, local, administrative, blocks } = facts;
+  return { format, source, destination, neighbour, proven: true, link, origin, local, administrative, blocks };
+}

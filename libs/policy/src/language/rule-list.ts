@@ -22,6 +22,7 @@ export type Ruling<Settings> = Readonly<Settings> & {
 
 const INDEXED_FIELDS = ['destination', 'source', 'neighbour'] as const;
 const MAX_REMEMBERED_RULINGS = 4096;
+const LATEST_RULINGS = 4;
 
 /**
  * Each setting comes from the first matching rule that states it, or else from the default. A rule
@@ -37,7 +38,8 @@ export class RuleList<Settings extends object> {
   private readonly unfiled: ListedRule<Settings>[] = [];
   private readonly asksForBlocks: boolean;
   private readonly remembered = new Map<string, Ruling<Settings>>();
-  private latest: { readonly facts: Facts; readonly ruling: Ruling<Settings> } | undefined;
+  /** The bundles of a batch are mostly alike, and each is asked about in up to three situations. */
+  private readonly latest: { readonly facts: Facts; readonly ruling: Ruling<Settings> }[] = [];
 
   constructor(
     readonly section: string,
@@ -58,16 +60,17 @@ export class RuleList<Settings extends object> {
   }
 
   rule(facts: Facts): Ruling<Settings> {
-    if (this.latest && !this.asksForBlocks && alike(this.latest.facts, facts)) {
-      return this.latest.ruling;
-    }
-    const key = this.keyOf(facts);
+    const isPlain = this.rules.length === 0;
+    const compares = !isPlain && !this.asksForBlocks;
+    const recent = compares ? this.latest.find((each) => alike(each.facts, facts)) : undefined;
+    if (recent) return recent.ruling;
+    const key = isPlain ? facts.format : this.keyOf(facts);
     let ruling = this.remembered.get(key);
     if (ruling === undefined) {
       if (this.remembered.size >= MAX_REMEMBERED_RULINGS) this.remembered.clear();
       this.remembered.set(key, (ruling = this.search(facts)));
     }
-    this.latest = { facts: { ...facts, blocks: [] }, ruling };
+    if (compares && this.latest.unshift({ facts, ruling }) > LATEST_RULINGS) this.latest.pop();
     return ruling;
   }
 
@@ -134,7 +137,6 @@ export class RuleList<Settings extends object> {
 
   private keyOf(facts: Facts): string {
     const { format, source, destination, neighbour, proven, link, origin, local } = facts;
-    if (this.rules.length === 0) return format;
     const blocks = this.asksForBlocks ? [...new Set(facts.blocks.map(({ type }) => type))] : [];
     const flags = [proven, local, facts.administrative];
     // Endpoint IDs from peers may hold any character, so no separator would be safe.

@@ -16,6 +16,7 @@ export function checkPolicies(policies: readonly Policy[], keyNames?: readonly s
     ...shadowedRules(policy.file, policy.protect),
     ...policy.protect.rules.flatMap((rule) => unusableSettings(policy.file, rule)),
     ...trustInClaims(policy),
+    ...emptiness(policy),
   ]);
   return [...findings, ...overlappingPaths(policies)].sort(
     (a, b) => a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0),
@@ -92,4 +93,10 @@ function trustInClaims({ file, hops }: Policy): Finding[] {
         'anyone who claims to be this neighbour is let in; add `proven: true` if it can use TLS';
       return finding('warning', 'unproven', file, rule, message);
     });
+}
+
+function emptiness({ file, text }: Policy): Finding[] {
+  if (text.trim() !== '') return [];
+  const message = 'the file is empty, so only the strict default applies';
+  return [finding('warning', 'ineffective', file, { line: undefined, label: 'default' }, message)];
 }

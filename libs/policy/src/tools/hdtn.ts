@@ -3,13 +3,16 @@ import { Document } from 'yaml';
 import { z } from 'zod';
 import { Policy } from '../language/policy.js';
 
+/** HDTN's own writer puts numbers in quotes. */
+const blockType = z.union([z.int().min(0), z.string().regex(/^\d+$/).transform(Number)], 'expected a block type');
+
 const hdtnRule = z.looseObject({
   description: z.string().default(''),
   securityRole: z.enum(['source', 'verifier', 'acceptor']),
   securitySource: z.string(),
   bundleSource: z.array(z.string()).min(1),
   bundleFinalDestination: z.array(z.string()).min(1),
-  securityTargetBlockTypes: z.array(z.coerce.number().int().min(0)).default([]),
+  securityTargetBlockTypes: z.array(blockType).default([]),
   securityService: z.enum(['integrity', 'confidentiality']),
   securityContext: z.string(),
   securityFailureEventSetReference: z.string().optional(),
@@ -103,7 +106,7 @@ class RuleImport {
         this.losses.push(`${name} ${value} is not known, and is left out`);
       } else if (isSource) this.step[setting] = words?.[value];
       else if (setting !== 'crc') {
-        this.losses.push(`${name} ${value} is not enforced: a block is checked by its own`);
+        this.losses.push(`${name} ${value} is not required: a block is checked as it describes itself`);
       }
     }
   }
