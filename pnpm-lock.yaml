@@ -230,6 +230,24 @@ importers:
         specifier: workspace:*
         version: link:../protection
 
+  libs/keys-rpc:
+    dependencies:
+      '@caravan/bundle':
+        specifier: workspace:*
+        version: link:../bundle
+      '@caravan/contracts':
+        specifier: workspace:*
+        version: link:../contracts
+      '@caravan/crypto':
+        specifier: workspace:*
+        version: link:../crypto
+      '@caravan/platform':
+        specifier: workspace:*
+        version: link:../platform
+      '@grpc/grpc-js':
+        specifier: ^1.14.7
+        version: 1.14.7
+
   libs/ltp:
     dependencies:
       '@caravan/bundle':
@@ -367,6 +385,9 @@ importers:
       '@caravan/contracts':
         specifier: workspace:*
         version: link:../../libs/contracts
+      '@caravan/keys-rpc':
+        specifier: workspace:*
+        version: link:../../libs/keys-rpc
       '@caravan/platform':
         specifier: workspace:*
         version: link:../../libs/platform
@@ -397,6 +418,9 @@ importers:
       '@caravan/documents':
         specifier: workspace:*
         version: link:../../libs/documents
+      '@caravan/keys-rpc':
+        specifier: workspace:*
+        version: link:../../libs/keys-rpc
       '@caravan/platform':
         specifier: workspace:*
         version: link:../../libs/platform
@@ -424,6 +448,9 @@ importers:
       node-jose:
         specifier: ^2.2.0
         version: 2.2.0
+      zod:
+        specifier: ^4.6.7
+        version: 4.6.7
     devDependencies:
       '@types/node-jose':
         specifier: ^1.1.13
@@ -465,6 +492,9 @@ importers:
       '@caravan/documents':
         specifier: workspace:*
         version: link:../../libs/documents
+      '@caravan/keys-rpc':
+        specifier: workspace:*
+        version: link:../../libs/keys-rpc
       '@caravan/platform':
         specifier: workspace:*
         version: link:../../libs/platform

@@ -3,6 +3,7 @@ export { readCredentials, type Credentials } from './credentials.js';
 export { CaravanError, SendError, UnreachableError, type ErrorCode } from './errors.js';
 export { CaravanClient, type RegistrationOptions } from './client.js';
 export type { Delivery, RegistrationName } from './delivery.js';
+export { keysApi, type KeysApi } from './keys.js';
 export { operatorApi } from './operator.js';
 export type { Format, Payload, Report, SendOptions, Sent } from './sender.js';
 export type { SubscribeOptions, Subscription } from './subscription.js';

@@ -17,7 +17,8 @@ export interface KeySelector {
   readonly previous?: boolean | undefined;
 }
 
-export type HashName = 'sha1' | 'sha256' | 'sha384' | 'sha512';
+export type HashName = (typeof HASH_NAMES)[number];
+export const HASH_NAMES = ['sha1', 'sha256', 'sha384', 'sha512'] as const;
 
 /** The input of a MAC or signature: the parts, joined. */
 export type Message = readonly Data[];
@@ -27,7 +28,8 @@ export type Message = readonly Data[];
  * - `cms-detached`: detached SignedData with signed attributes, as DTN2 makes it.
  * - `pkcs1`: a bare RSASSA-PKCS1-v1_5 signature with SHA-256.
  */
-export type SignatureScheme = 'cms' | 'cms-detached' | 'pkcs1';
+export type SignatureScheme = (typeof SIGNATURE_SCHEMES)[number];
+export const SIGNATURE_SCHEMES = ['cms', 'cms-detached', 'pkcs1'] as const;
 
 /**
  * How a content key travels.
@@ -37,7 +39,8 @@ export type SignatureScheme = 'cms' | 'cms-detached' | 'pkcs1';
  * - `pkcs1`: bare RSAES-PKCS1-v1_5.
  * - `aes-kw`: the AES key wrap of RFC 3394.
  */
-export type Wrapping = 'cms' | 'cms-3des' | 'oaep' | 'pkcs1' | 'aes-kw';
+export type Wrapping = (typeof WRAPPINGS)[number];
+export const WRAPPINGS = ['cms', 'cms-3des', 'oaep', 'pkcs1', 'aes-kw'] as const;
 
 /** A content key that is made for the operation, or reused within the limits. */
 export interface NewContentKey {
@@ -88,7 +91,8 @@ export interface SignatureCheck extends SignRequest {
 }
 
 /** GCM has a 16-byte tag. CBC has PKCS#7 padding and an empty tag, and takes only content keys. */
-export type CipherName = 'aes-gcm' | 'aes-cbc';
+export type CipherName = (typeof CIPHER_NAMES)[number];
+export const CIPHER_NAMES = ['aes-gcm', 'aes-cbc'] as const;
 
 export interface ItemContext {
   readonly aad?: Uint8Array | undefined;

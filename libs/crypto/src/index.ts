@@ -1,1 +1,2 @@
-export * from './crypto.js';
+export { CIPHER_NAMES, CryptoUnavailableError, HASH_NAMES, SIGNATURE_SCHEMES, WRAPPINGS } from './crypto.js';
+export type { CheckResult, CipherName, Ciphertext, Crypto, CryptoFailure, CryptoResult, DataStore, DataWriter, DecryptRequest, DecryptResult, EncryptRequest, EncryptResult, HashName, ItemContext, KeyId, KeySelector, MacCheck, MacRequest, MacResult, Message, NewContentKey, Protected, SignRequest, SignResult, SignatureCheck, SignatureScheme, UsedKey, WrappedContentKey, Wrapping } from './crypto.js';

@@ -1,17 +1,16 @@
 import { PolicyServiceDefinition, SecurityServiceDefinition } from '@caravan/contracts';
-import { CryptoUnavailableError, type Crypto } from '@caravan/crypto';
+import type { Crypto } from '@caravan/crypto';
 import { retryUntil, type RunningService, type ServiceContext } from '@caravan/platform';
 import { Enforcers } from './enforcers.js';
 import { Intake } from './intake.js';
+import { connectKeys } from './keys-client/index.js';
 import { operatorHandlers } from './operator.js';
 import { PolicyStore } from './policy-store.js';
 import { Sealer } from './sealer.js';
 import { Setbacks } from './setbacks.js';
 
 export async function start(context: ServiceContext): Promise<RunningService> {
-  const away = (): Promise<never> => Promise.reject(new CryptoUnavailableError('no key service'));
-  const crypto = { mac: away, verifyMac: away, sign: away, verifySignature: away };
-  return startWith(context, { ...crypto, encrypt: away, decrypt: away });
+  return startWith(context, connectKeys(context));
 }
 
 /** Runs the service over any provider of cryptography, and closes that when it stops. */

@@ -46,7 +46,14 @@ export const BUS_ROLES: Readonly<Record<ServiceName, BusRole>> = {
     streams: [],
     blobs: true,
   },
-  keys: { serves: [], calls: [], announces: [], hears: [], streams: [], blobs: false },
+  keys: {
+    serves: [],
+    calls: [],
+    announces: ['keys-changed'],
+    hears: ['keys-changed'],
+    streams: [],
+    blobs: false,
+  },
   custody: {
     serves: ['CustodyService'],
     calls: ['SecurityService.Originate', 'RoutingService.Route'],

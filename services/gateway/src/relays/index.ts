@@ -1,5 +1,6 @@
 import type { Relay } from '../area.js';
+import { keysRelay } from './keys.js';
 import { policyRelay } from './policy.js';
 
 /** The areas of the API that other services answer. */
-export const RELAYS: readonly Relay[] = [policyRelay];
+export const RELAYS: readonly Relay[] = [keysRelay, policyRelay];

@@ -8,6 +8,7 @@ export const KEY_FORMATS = ['jwk', 'pem', 'der', 'hex', 'raw', 'text'] as const;
 export type KeyFormat = (typeof KEY_FORMATS)[number];
 
 export const MAX_KEY_FILE_BYTES = 2 * 1024 * 1024;
+const STANDARD_INPUT = 0;
 const MAX_SECRET_BYTES = 512;
 /** Fewer digits than an AES-128 key has are more likely a password, unless they start with 0x. */
 const MIN_BARE_HEX_DIGITS = 32;
@@ -114,7 +115,7 @@ export function readKeyBytes(file: string): Uint8Array {
   let length = 0;
   let descriptor: number | undefined;
   try {
-    descriptor = openSync(file, 'r');
+    descriptor = file === '-' ? STANDARD_INPUT : openSync(file, 'r');
     for (let count = 1; count > 0 && length < buffer.length; length += count) {
       count = readSync(descriptor, buffer, length, buffer.length - length, null);
     }
@@ -122,7 +123,7 @@ export function readKeyBytes(file: string): Uint8Array {
     const { code = '', message } = cause as NodeJS.ErrnoException;
     throw new DocumentError(file, [{ message: READ_FAILURES[code] ?? message }], { cause });
   } finally {
-    if (descriptor !== undefined) closeSync(descriptor);
+    if (descriptor !== undefined && descriptor !== STANDARD_INPUT) closeSync(descriptor);
   }
   if (length <= MAX_KEY_FILE_BYTES) return Buffer.from(buffer.subarray(0, length));
   throw new DocumentError(file, [{ message: `a key file has at most ${MAX_KEY_FILE_BYTES} bytes` }]);

@@ -52,7 +52,9 @@ export class KeyRing {
       for (const name of new Set([key.name, key.id])) file(this.byName, name, key);
       for (const owner of key.owners) file(this.byOwner, owner, key);
     }
-    this.hasOwnerless = keys.some((key) => key.owners.length === 0);
+    this.hasOwnerless = keys.some(
+      ({ owners, purposes }) => owners.length === 0 && purposes.some((use) => use !== 'certify'),
+    );
   }
 
   /** The oldest name wins, so that adding a key never changes what a node sends under. */
@@ -63,7 +65,9 @@ export class KeyRing {
     if (current === undefined) return failure('no-key', this.explain(selector, need, nowMs));
     if (selector.previous !== true) return current;
     const older = usable.slice(usable.indexOf(current) + 1);
-    const previous = older.find((key) => key.name === current.name);
+    const previous =
+      older.find((key) => key.name === current.name) ??
+      usable.findLast((key) => stateOf(key.life, nowMs) === 'retired');
     return previous ?? failure('no-key', `${current.id} has no earlier version in use`);
   }
 

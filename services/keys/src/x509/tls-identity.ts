@@ -2,6 +2,7 @@ import { createPrivateKey, generateKeyPairSync, X509Certificate, type KeyObject 
 import { Certificate } from '@peculiar/asn1-x509';
 import { parseAsn1, toPem } from '../asn1.js';
 import { certify, selfCertify, softwareSigner, type Period } from './issue.js';
+import { makeRequest } from './request.js';
 
 /** A certificate and its private key, in PEM. TLS keys are outside the token. */
 export interface TlsIdentity {
@@ -27,13 +28,16 @@ function periodOf(days: number): Period {
   return { notBeforeMs: VALID_SINCE_MS, notAfterMs: Date.now() + days * DAY_MS };
 }
 
-export function newTlsKey(): KeyObject {
+function newTlsKey(): KeyObject {
   return generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
 }
 
+function pemOf(privateKey: KeyObject): string {
+  return privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
+}
+
 function identityOf(certificate: Uint8Array, privateKey: KeyObject): TlsIdentity {
-  const key = privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
-  return { cert: toPem('CERTIFICATE', certificate), key };
+  return { cert: toPem('CERTIFICATE', certificate), key: pemOf(privateKey) };
 }
 
 export async function createAuthority(commonName: string): Promise<TlsIdentity> {
@@ -57,4 +61,13 @@ export async function issueCertificate(
   const { publicKey } = softwareSigner(privateKey);
   const profile = { ...subject, uses: ['tls'] } as const;
   return identityOf(await certify(publicKey, profile, periodOf(subject.days), issuer), privateKey);
+}
+
+/** A new key and a request for its certificate, for an authority whose key is elsewhere. */
+export async function requestTlsCertificate(
+  subject: Omit<TlsSubject, 'days'>,
+): Promise<{ key: string; request: string }> {
+  const privateKey = newTlsKey();
+  const request = await makeRequest(softwareSigner(privateKey), { ...subject, uses: ['tls'] });
+  return { key: pemOf(privateKey), request };
 }

@@ -1,0 +1,10 @@
+export {
+  ACTOR_HEADER,
+  DEFAULT_KEYS_ADDRESS,
+  keysChannel,
+  readTlsFiles,
+  sendInTurn,
+  TRANSPORT_OPTIONS,
+} from './channel.js';
+export { decodeMethod, type Performer } from './decode.js';
+export { CALLS, type Call, type EncodedCall } from './encode.js';

@@ -1,0 +1,55 @@
+import { promisify } from 'node:util';
+import {
+  CryptoServiceService,
+  KeyServiceService,
+  type CryptoServiceServer,
+  type KeyServiceServer,
+} from '@caravan/contracts';
+import { DEFAULT_KEYS_ADDRESS, readTlsFiles, TRANSPORT_OPTIONS } from '@caravan/keys-rpc';
+import type { Config } from '@caravan/platform';
+import { Server, ServerCredentials } from '@grpc/grpc-js';
+import { HealthImplementation } from 'grpc-health-check';
+
+const DRAIN_MS = 8000;
+const HEALTH_CHECK_MS = 500;
+const MAX_CALLS_PER_CONNECTION = 64;
+
+export interface Services {
+  readonly crypto: CryptoServiceServer;
+  readonly management: KeyServiceServer;
+  isServing(): boolean;
+}
+
+/** Serves over mutual TLS. Gives the function that drains and stops. */
+export async function listen(config: Config, services: Services): Promise<() => Promise<void>> {
+  const limits = { 'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION };
+  const server = new Server({ ...TRANSPORT_OPTIONS, ...limits });
+  server.addService(CryptoServiceService, services.crypto);
+  server.addService(KeyServiceService, services.management);
+  const health = new HealthImplementation();
+  health.addToServer(server);
+
+  const address = config.keys.listen ?? DEFAULT_KEYS_ADDRESS;
+  const { ca, cert, key } = readTlsFiles(config, 'keys');
+  const credentials = ServerCredentials.createSsl(ca, [{ private_key: key, cert_chain: cert }], true);
+  try {
+    await promisify(server.bindAsync.bind(server))(address, credentials);
+  } catch (cause) {
+    throw new Error(`keys.listen: cannot listen on ${address}: ${(cause as Error).message}`, { cause });
+  }
+
+  let wasServing: boolean | undefined;
+  const report = (): void => {
+    if (wasServing === services.isServing()) return;
+    wasServing = services.isServing();
+    health.setStatus('', wasServing ? 'SERVING' : 'NOT_SERVING');
+  };
+  report();
+  const reporting = setInterval(report, HEALTH_CHECK_MS).unref();
+  return async () => {
+    clearInterval(reporting);
+    const lastResort = setTimeout(() => server.forceShutdown(), DRAIN_MS);
+    await new Promise((resolve) => server.tryShutdown(resolve));
+    clearTimeout(lastResort);
+  };
+}

@@ -1,0 +1,1 @@
+export { connectKeys, type KeysClient } from './client.js';
