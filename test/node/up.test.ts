@@ -37,13 +37,13 @@ function filesBelow(folder: string): string[] {
 describe('one node, through its life', () => {
   let node: TestNode;
 
-  async function expectDelivery(text: string): Promise<void> {
-    const received = await node.cli(['recv', 'ipn:7.1', '--count', '1']);
+  async function expectDelivery(endpoint: string, text: string): Promise<void> {
+    const received = await node.cli(['recv', endpoint, '--count', '1']);
     expect(received).toMatchObject({ status: 0, stdout: text });
   }
 
-  async function send(text: string): Promise<void> {
-    const sent = await node.cli(['send', '--to', 'ipn:7.1'], { input: text });
+  async function send(endpoint: string, text: string): Promise<void> {
+    const sent = await node.cli(['send', '--to', endpoint], { input: text });
     expect(sent.status, sent.stderr).toBe(0);
   }
 
@@ -86,7 +86,7 @@ describe('one node, through its life', () => {
   });
 
   it('shares nothing with another node on the machine, not even one of the same ID', async () => {
-    await send('for the first');
+    await send('ipn:7.1', 'for the first');
     const twin = await startNode({ args: ['--id', 'ipn:7.0', '--insecure'] });
     await twin.cli(['send', '--to', 'ipn:7.1'], { input: 'for the twin' });
     expect((await twin.cli(['recv', 'ipn:7.1', '--count', '1'])).stdout).toBe('for the twin');
@@ -95,11 +95,11 @@ describe('one node, through its life', () => {
 
   it('starts NATS or a service again when it dies, and has lost nothing', async () => {
     await Promise.all([node.killService('nats'), node.killService('custody')]);
-    await expectDelivery('for the first');
+    await expectDelivery('ipn:7.1', 'for the first');
   });
 
   it('leaves nothing behind when the supervisor is killed, a paused service included', async () => {
-    await send('across every kill');
+    await send('ipn:7.2', 'across every kill');
     node.pauseService('routing');
     node.up.child.kill('SIGKILL');
     await waitFor('its processes to end', () => processesOf('x'.repeat(100)).length === 0);
@@ -121,7 +121,7 @@ describe('one node, through its life', () => {
 
     node = await startNode({ data: node.data, args: ['--insecure'] });
     expect(node.record).toMatchObject({ id: 'ipn:7.0', api, listen });
-    await expectDelivery('across every kill');
+    await expectDelivery('ipn:7.2', 'across every kill');
   });
 
   it('leaves nothing behind on Ctrl-C', async () => {
