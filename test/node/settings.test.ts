@@ -73,6 +73,7 @@ describe('the settings of caravan up', () => {
     ['storage:\n  quota: lots', /node\.yaml:2: storage\.quota: "lots" is not understood/],
     ['bus:\n  replicas: 3', /node\.yaml:2: bus\.replicas: copies need a cluster/],
     ['bus:\n  servers: ["nats://u:secret@h:1"]', /node\.yaml:2: bus\.servers\[0\]: (?!.*secret)/],
+    ['\n', /node\.yaml: the file is empty/],
     ['- id: ipn:7.0', /node\.yaml: expected settings/],
   ])('names a wrong setting with its line: %j', (text, message) => {
     expect(() => readSettings({ config: fileWith(text), insecure: true })).toThrow(message);

@@ -14,7 +14,7 @@ import { checkIdentity } from '../supervisor/data-folder.js';
 import { processLogger } from '../supervisor/logging.js';
 import { parsedBy, withExamples } from '../terminal/help.js';
 
-const SERVICES: Readonly<Record<ServiceName, () => Promise<object>>> = {
+const SERVICES: Readonly<Record<ServiceName, () => Promise<{ start: StartService }>>> = {
   cla: () => import('@caravan/cla'),
   security: () => import('@caravan/security'),
   keys: () => import('@caravan/keys'),
@@ -64,8 +64,7 @@ async function serve(service: ServiceName, options: Options): Promise<void> {
     else log.info(`${service} of ${config.id} is ready`);
   };
   try {
-    const idle: StartService = async () => ({ stop: async () => undefined });
-    const { start = idle } = (await SERVICES[service]()) as { start?: StartService };
+    const { start } = await SERVICES[service]();
     await runService(service, config, start, { log, signal, health, onReady });
   } catch (error) {
     const lasting = !started && !isBusOutage(error);

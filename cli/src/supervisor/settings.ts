@@ -115,7 +115,11 @@ function applyDefaults(written: Written, folder: string): void {
 }
 
 function readDocument(file: string | undefined): YamlDocument {
-  return file === undefined ? parseYaml('', 'configuration') : parseYaml(readText(file), file);
+  if (file === undefined) return parseYaml('', 'configuration');
+  const text = readText(file);
+  // More likely a save that failed than a wish for every default.
+  if (text.trim() === '') throw new DocumentError(file, [{ message: 'the file is empty' }]);
+  return parseYaml(text, file);
 }
 
 /** Reads the file, if there is one, and lets the flags override it. */
