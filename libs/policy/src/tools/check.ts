@@ -39,7 +39,7 @@ function unknownKeys({ file, hops, accept, protect }: Policy, known: Set<string>
     [...new Set(steps.map(({ key }) => key))]
       .filter((key) => key !== undefined && !known.has(key))
       .map((key) => {
-        const message = `there is no key named "${key}"; see \`caravan keys list\`, or import it`;
+        const message = `there is no usable key named "${key}"; see \`caravan keys list\`, or import it`;
         return finding('error', 'unknown-key', file, rule, message);
       }),
   );
