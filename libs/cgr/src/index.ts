@@ -12,5 +12,6 @@ export { Router, type Decision, type NextHop } from './routing/router.js';
 export { CACHE_TOLERANCE_MS, RouteCache } from './search/cache.js';
 export type { Edge } from './search/edge.js';
 export { ContactGraph } from './search/graph.js';
-export { routeOf, type Hop, type Route } from './search/route.js';
+export { routeOf, type Hop, type Passage, type Route } from './search/route.js';
 export { findRoute, type Search } from './search/search.js';
+export { timeline } from './search/timeline.js';

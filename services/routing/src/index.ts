@@ -1,1 +1,2 @@
 export { start } from './service.js';
+export { describeContact } from './schedule.js';

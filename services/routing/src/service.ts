@@ -1,25 +1,28 @@
-import { compileEidPattern, type Eid } from '@caravan/bundle';
-import { RoutingServiceDefinition, type RouteDecision, type RouteQuery } from '@caravan/contracts';
-import type { RunningService, ServiceContext } from '@caravan/platform';
+import { PlanServiceDefinition, RoutingServiceDefinition } from '@caravan/contracts';
+import { retryUntil, type RunningService, type ServiceContext } from '@caravan/platform';
+import { Bookkeeper } from './bookkeeper.js';
+import { operatorHandlers } from './operator.js';
+import { PlanStore } from './plan-store.js';
+import { linkSchedules } from './schedule.js';
 
-export async function start({ bus, config }: ServiceContext): Promise<RunningService> {
-  const routes = [...config.peers.map(({ id }) => ({ to: id, via: id })), ...config.routes].map(
-    ({ to, via }) => ({ matches: compileEidPattern(to), via }),
-  );
-  const decide = (query: RouteQuery): RouteDecision => {
-    const route = routes.find(
-      ({ matches, via }) =>
-        matches((query.via || query.destination) as Eid) &&
-        via !== query.previousHop &&
-        !query.excluded.includes(via),
-    );
-    const hops = route ? [{ node: route.via, leaveByMs: 0, arrivalMs: 0, booking: '' }] : [];
-    return { hops, fragmentBytes: 0, stable: query.excluded.length === 0 };
+export async function start(context: ServiceContext): Promise<RunningService> {
+  const { bus, signal } = context;
+  const plans = new PlanStore(context);
+  const bookkeeper = new Bookkeeper(context, plans);
+  const hearing = bus.hear('routes-changed', () => plans.doubt());
+  const servings = [
+    bus.serve(RoutingServiceDefinition, {
+      route: async (request) => ({ decisions: await bookkeeper.route(request) }),
+      schedule: async () => ({ neighbours: linkSchedules((await plans.current()).router.network, Date.now()) }),
+    }),
+    bus.serve(PlanServiceDefinition, operatorHandlers(context, plans, bookkeeper)),
+  ];
+  retryUntil(signal, () => plans.current()).catch(() => undefined);
+  return {
+    async stop() {
+      await Promise.all(servings.map((serving) => serving.stop()));
+      hearing.unsubscribe();
+      bookkeeper.stop();
+    },
   };
-  const serving = bus.serve(RoutingServiceDefinition, {
-    route: ({ queries }) => ({ decisions: queries.map(decide) }),
-    schedule: () => ({ neighbours: [] }),
-  });
-  bus.announce('routes-changed');
-  return serving;
 }

@@ -74,6 +74,11 @@ export class Router {
     return { decisions, displaced: round.displaced };
   }
 
+  /** Brings a ledger up to date, for showing it. */
+  reconcile(ledger: Ledger, queues: readonly Queue[], nowMs: number): void {
+    this.planner.begin(ledger, queues, [], nowMs);
+  }
+
   private decide(query: Query, round: Round): Decision {
     const target = this.targetOf(query);
     const hops: NextHop[] = [];
@@ -134,8 +139,7 @@ export class Router {
     if (network.open.has(node)) ways.push({ node, planned: false, basis: 'neighbour' });
     if (network.names(node)) ways.push({ node, planned: true, basis: 'plan' });
     for (const { to, via } of this.routes.matching(target)) {
-      const planned = network.scheduled.has(via) || (network.names(via) && !network.open.has(via));
-      ways.push({ node: via, planned, basis: to });
+      ways.push({ node: via, planned: network.scheduled.has(via), basis: to });
     }
     const outward = ways.filter((way) => !this.isOwn(way.node));
     if (this.ways.size >= MAX_KNOWN_TARGETS) this.ways.clear();

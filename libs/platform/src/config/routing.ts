@@ -1,9 +1,19 @@
 import { z } from 'zod';
-import { eidPattern, nodeId } from './values.js';
+import { eidPattern, nodeId, path } from './values.js';
 
 export const routingSettings = {
   routes: z
-    .array(z.strictObject({ to: eidPattern, via: nodeId }))
+    .array(
+      z.strictObject({
+        to: eidPattern.describe('An endpoint, a node or a pattern. "*" makes a default route.'),
+        via: nodeId.describe('A neighbour, or a node that the contact plan leads to.'),
+      }),
+    )
     .default([])
-    .describe('Static routes. The first that matches is taken.'),
+    .describe('Static routes. The most exact one that matches is taken.'),
+  plan: path.optional().describe("A contact plan: ION's, HDTN's or Caravan's YAML."),
+  planTimeZero: z.iso
+    .datetime({ offset: true, error: 'write a date like 2030-01-31T12:00:00Z' })
+    .optional()
+    .describe("What the plan's relative times count from. Default: its own, or its first loading."),
 };

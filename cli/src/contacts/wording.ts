@@ -1,0 +1,25 @@
+import { formatBytes, formatDuration, formatTime } from '../terminal/units.js';
+
+/** Puts a time into words. Undefined is the end of a contact that has none. */
+export type Clock = (ms: number | undefined) => string;
+
+/** To the microsecond, which hides what sums of fractions leave behind. */
+export const secondsIn = (ms: number): number => Math.round(ms * 1000) / 1e6;
+
+export const dateClock: Clock = (ms) => formatTime(ms ?? NaN).replace('.000Z', 'Z');
+
+export function relativeClock(timeZeroMs: number): Clock {
+  return (ms = Infinity) => {
+    if (ms === Infinity) return 'never';
+    return `${ms < timeZeroMs ? '' : '+'}${Math.round(ms - timeZeroMs) / 1000}s`;
+  };
+}
+
+export function formatRate(bytesPerSecond = Infinity): string {
+  if (bytesPerSecond === Infinity) return 'unlimited';
+  return bytesPerSecond < 1 ? `${bytesPerSecond} B/s` : `${formatBytes(bytesPerSecond)}/s`;
+}
+
+export function fromNow(ms: number, nowMs: number): string {
+  return ms > nowMs ? `in ${formatDuration(ms - nowMs)}` : `${formatDuration(nowMs - ms)} ago`;
+}
