@@ -55,13 +55,18 @@ const PEER_WORD: Readonly<Record<string, string>> = {
   'custody-refused': 'by',
 };
 
+const ORIGINS = new Map([
+  ['link', 'over a link'],
+  ['application', 'from an application'],
+  ['agent', 'from this node itself'],
+]);
+
 /** One line, safe for a terminal. */
 export function describeEvent({ kind, peer, reason, detail, rule }: BundleEvent): string {
   const peerWord = Object.hasOwn(PEER_WORD, kind) ? PEER_WORD[kind] : 'at';
-  const what =
-    kind === 'reported'
-      ? `${peer} reports: ${reason}`
-      : [kind.replace('-', ' '), peer && ` ${peerWord} ${peer}`, reason && `: ${reason}`].join('');
+  let what = [kind.replace('-', ' '), peer && ` ${peerWord} ${peer}`, reason && `: ${reason}`].join('');
+  if (kind === 'reported') what = `${peer} reports: ${reason}`;
+  if (kind === 'received' && ORIGINS.has(reason)) what = `received ${peer ? `from ${peer}` : ORIGINS.get(reason)}`;
   const notes = [detail, rule && `rule ${rule}`].filter(Boolean).join('; ');
   return printable(notes === '' ? what : `${what} (${notes})`);
 }

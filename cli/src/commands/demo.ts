@@ -1,5 +1,59 @@
+import { once } from 'node:events';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join, relative } from 'node:path';
 import type { Command } from 'commander';
+import { Mission } from '../demo/mission.js';
+import { Story } from '../demo/story.js';
+import { NegativeAnswer } from '../exit.js';
+import { withExamples } from '../terminal/help.js';
+import { stopSignal } from '../terminal/interrupt.js';
+import { note, print } from '../terminal/output.js';
+
+/** How the user can run this same program again. */
+function ownCommand(): string {
+  const program = process.argv[1] ?? '';
+  if (!program.endsWith('.js')) return 'caravan';
+  const near = relative(process.cwd(), program);
+  return `node ${near.startsWith('..') ? program : near}`;
+}
+
+function suggest({ control, station, craft }: Mission): void {
+  const caravan = ownCommand();
+  print('\nThe nodes keep running until Ctrl-C. In another terminal, try:');
+  print(`  ${caravan} status --data ${station.data}`);
+  print(`  ${caravan} ping ${craft.id} --data ${control.data}`);
+  print(`  echo hello | ${caravan} send --to ipn:3.1 --data ${control.data}`);
+  print(`  ${caravan} recv ipn:3.1 --count 1 --data ${craft.data}`);
+  print(`  ${caravan} bundles trace --dropped --data ${craft.data}`);
+}
+
+async function demo({ keep = false }: { readonly keep?: boolean }): Promise<void> {
+  const signal = stopSignal();
+  const mission = new Mission(await mkdtemp(join(tmpdir(), 'caravan-demo-')));
+  try {
+    await new Story(mission, signal).tell();
+    if (!keep) return print(`To look around the running nodes: ${ownCommand()} demo --keep`);
+    suggest(mission);
+    if (!signal.aborted) await once(signal, 'abort');
+  } catch (error) {
+    if (signal.aborted) throw new NegativeAnswer('the demo was interrupted');
+    keep = true;
+    throw error;
+  } finally {
+    await mission.stop();
+    if (keep) note(`The nodes' settings, logs and data are in ${mission.folder}`);
+    else await rm(mission.folder, { recursive: true, force: true });
+  }
+}
 
 export function define(command: Command): void {
-  command.action(() => command.error('not implemented'));
+  command
+    .description(
+      'Send a signed and encrypted file from a control centre through a ground station to a ' +
+        'spacecraft, all on loopback, and show what each node reports. Exits 0 if it arrives intact.',
+    )
+    .option('--keep', 'leave the nodes running until Ctrl-C, and keep their folder')
+    .action(demo);
+  withExamples(command, 'caravan demo --keep');
 }

@@ -34,7 +34,7 @@ export async function awaitGoal(
   for await (const event of client.follow(sent, signal)) {
     events.push(event);
     const after = formatDuration(Math.max(0, event.atMs - sent.createdAtMs));
-    note(`${after.padStart(8)}  ${describeEvent(event)}`);
+    note(`${after.padStart(10)}  ${describeEvent(event)}`);
     if (REACHED[goal](event)) return { events };
     if (event.kind === 'deleted' || (reports(event, 'deleted') && !survivesDeletion)) {
       return { events, failure: new NegativeAnswer(`the bundle is lost: ${describeEvent(event)}`) };
