@@ -1,4 +1,4 @@
-import { parseEid, type NodeId } from '@caravan/bundle';
+import { parseEid, PRIORITY, type NodeId } from '@caravan/bundle';
 import { parseDate, parseDuration, parseMoment, parseNode } from '@caravan/cgr';
 import { parseByteSize } from '@caravan/platform';
 import type { Command } from 'commander';
@@ -43,7 +43,7 @@ async function route(options: Options): Promise<void> {
     previousHop: options.previous ?? '',
     excluded: [],
     sizeBytes: options.size,
-    priority: PRIORITIES.indexOf(options.priority ?? 'normal'),
+    priority: PRIORITY[options.priority ?? 'normal'],
     expiresAtMs: lifetime === undefined ? 0 : Date.now() + lifetime,
     critical: options.critical ?? false,
     mayFragment: options.fragment,

@@ -8,3 +8,4 @@ export { operatorApi } from './operator.js';
 export type { Format, Payload, Report, SendOptions, Sent } from './sender.js';
 export type { SubscribeOptions, Subscription } from './subscription.js';
 export { policyApi } from './policy.js';
+export { contactsApi } from './contacts.js';
