@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
@@ -17,15 +16,18 @@ import {
 
 /** The living processes whose command line names this text, or whose parent is this process. */
 function processesOf(owner: string | number): number[] {
-  const { stdout } = spawnSync('ps', ['-A', '-ww', '-o', 'pid=,ppid=,stat=,args=']);
-  return String(stdout)
-    .split('\n')
-    .map((line) => line.trim().split(/\s+/))
-    .filter(([, , state]) => state !== undefined && !state.startsWith('Z'))
-    .filter(([, parent, , ...args]) =>
-      typeof owner === 'number' ? Number(parent) === owner : args.join(' ').includes(owner),
-    )
-    .map(([pid]) => Number(pid));
+  const belongs = (pid: number): boolean => {
+    try {
+      // A process that has ended has no command line.
+      const command = readFileSync(`/proc/${pid}/cmdline`, 'utf8');
+      if (command === '') return false;
+      if (typeof owner === 'string') return command.includes(owner);
+      return readFileSync(`/proc/${pid}/status`, 'utf8').includes(`\nPPid:\t${owner}\n`);
+    } catch {
+      return false;
+    }
+  };
+  return readdirSync('/proc').map(Number).filter(belongs);
 }
 
 function filesBelow(folder: string): string[] {
@@ -34,7 +36,7 @@ function filesBelow(folder: string): string[] {
     .filter((file) => statSync(file).isFile());
 }
 
-describe('one node, through its life', () => {
+describe.runIf(process.platform === 'linux')('one node, through its life (needs /proc)', () => {
   let node: TestNode;
 
   async function expectDelivery(endpoint: string, text: string): Promise<void> {
@@ -102,7 +104,7 @@ describe('one node, through its life', () => {
     await send('ipn:7.2', 'across every kill');
     node.pauseService('routing');
     node.up.child.kill('SIGKILL');
-    await waitFor('its processes to end', () => processesOf('x'.repeat(100)).length === 0);
+    await waitFor('its processes to end', () => processesOf(node.data).length === 0);
     expect(node.record.state).toBe('running');
   });
 

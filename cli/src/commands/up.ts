@@ -15,12 +15,12 @@ function announce({ id, api, listen }: NodeRecord, data: string): void {
 
 async function up(flags: UpFlags & { readonly json?: boolean }): Promise<void> {
   const [stop, kill] = [new AbortController(), new AbortController()];
-  const firstAt: { ms?: number } = {};
+  let firstAtMs: number | undefined;
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
     process.on(signal, () => {
       // One Ctrl-C arrives twice under npm, which passes it on.
-      const again = performance.now() - (firstAt.ms ??= performance.now()) > 500;
-      (again ? kill : stop).abort();
+      firstAtMs ??= performance.now();
+      (performance.now() - firstAtMs > 500 ? kill : stop).abort();
     });
   }
   // A program that forked this node, as the demo does, takes it along however it ends.

@@ -9,8 +9,7 @@ const REAPER = 'while read -r line; do pids=$line; done; [ -z "$pids" ] || kill 
 
 /** A shell that outlives a killed supervisor just long enough to end the supervisor's children. */
 export class Reaper {
-  private readonly shell = spawn('/bin/sh', ['-c', REAPER], {
-    argv0: 'caravan-reaper',
+  private readonly shell = spawn('/bin/sh', ['-c', REAPER, 'caravan-reaper'], {
     detached: true,
     stdio: ['pipe', 'ignore', 'ignore'],
   });

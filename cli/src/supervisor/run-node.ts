@@ -35,9 +35,11 @@ export interface NodeControl {
   readonly onRunning: (node: NodeRecord) => void;
 }
 
+type NamedFile = [setting: SettingPath, file: string | undefined];
+
 /** Finds a missing file before anything starts, while the setting's line is still known. */
 function checkFiles({ config, faultIn }: Settings): void {
-  const files: [SettingPath, string | undefined][] = [
+  const files: NamedFile[] = [
     [['policy'], config.policy],
     [['bus', 'ca'], config.bus.ca],
     [['keys', 'module'], config.keys.module],
@@ -45,7 +47,8 @@ function checkFiles({ config, faultIn }: Settings): void {
     [['links', 'tls', 'cert'], config.links.tls?.cert],
     [['links', 'tls', 'key'], config.links.tls?.key],
     [['links', 'tls', 'ca'], config.links.tls?.ca],
-    ...config.peers.map(({ key }, at): (typeof files)[number] => [['peers', at, 'key'], key]),
+    ...config.peers.map(({ key }, at): NamedFile => [['peers', at, 'key'], key]),
+    ...config.keys.import.map(({ file }, at): NamedFile => [['keys', 'import', at, 'file'], file]),
   ];
   for (const [path, file] of files) {
     try {
