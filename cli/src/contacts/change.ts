@@ -22,7 +22,7 @@ interface ChangeOptions extends NodeOptions {
 type ContactOptions = Partial<Record<(typeof CONTACT_OPTIONS)[number], string | number>>;
 
 export async function changePlan(wanted: Partial<PlanChange>, options: ChangeOptions): Promise<void> {
-  const change = { ...wanted, ifRevision: options.ifRevision };
+  const change = { clear: false, reset: false, ...wanted, ifRevision: options.ifRevision };
   const { outcome } = await withConnection(options, (node) => contactsApi(node).changeContacts({ change }, TIMEOUT_MS));
   for (const warning of outcome?.warnings ?? []) note(`warning: ${warning}`);
   if (options.json) printJson(outcome);
