@@ -56,7 +56,7 @@ export const BUS_ROLES: Readonly<Record<ServiceName, BusRole>> = {
   },
   custody: {
     serves: ['CustodyService'],
-    calls: ['SecurityService.Originate', 'RoutingService.Route'],
+    calls: ['SecurityService.Originate', 'RoutingService.Route', 'RoutingService.Schedule'],
     announces: [],
     hears: ['routes-changed'],
     streams: ['store', 'blobs', 'passage', 'deletions', 'refusals'],
