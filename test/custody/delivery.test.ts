@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { bundleId, fragmentAt, payloadOf } from '@caravan/bundle';
+import { bundleId, decodeBundle, fragmentAt, payloadOf } from '@caravan/bundle';
 import { Holding, OriginKind, Registration } from '@caravan/contracts';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -172,6 +172,22 @@ test('a security gateway reassembles a bundle in transit and has the whole judge
   expect(rig.originated).toMatchObject([
     { origin: { kind: OriginKind.REASSEMBLY, neighbour: UPSTREAM, hopAuthenticated: false } },
   ]);
+});
+
+test('a fragment that was secured and cut again is joined and judged before its siblings come', async () => {
+  const rig = await open();
+  await rig.register(INBOX);
+  const whole = local('0123456789', { format: 'bp6' });
+  await rig.receive([fragmentAt(whole, 6, 2)]);
+  await rig.receive([fragmentAt(whole, 4, 2)], {
+    reassemble: true,
+    reassembleRange: { offset: 4, length: 4 },
+  });
+  await waitFor('the secured fragment', () => rig.originated.length > 0);
+  await rig.receive([fragmentAt(whole, 0, 4), fragmentAt(whole, 8, 2)]);
+  expect((await rig.deliver(1, INBOX)).map(textOf)).toEqual(['0123456789']);
+  const judged = rig.originated.map((one) => decodeBundle(one.bundle));
+  expect(judged.map((one) => [one.primary.fragment.offset, textOf(one)])).toEqual([[4, '4567']]);
 });
 
 test('the echo service returns the payload, but not to another echo service', async () => {

@@ -177,7 +177,9 @@ test('a bundle goes over the kind of link that it asks for', async () => {
 test('a batch never exceeds what is left of the contact', async () => {
   const rig = await open();
   await rig.receive([1, 2, 3].map(() => bundle({ payload: Buffer.alloc(1000) })));
-  expect(await rig.take(DOWNSTREAM, { fitBytes: 500 })).toHaveLength(0);
+  await rig.receive([bundle({ payload: 'small' })]);
+  const fitting = await rig.take(DOWNSTREAM, { fitBytes: 500 });
+  expect(fitting.map((one) => textOf(one.bundle))).toEqual(['small']);
   expect(await rig.take(DOWNSTREAM, { fitBytes: 2500 })).toHaveLength(2);
 });
 

@@ -17,6 +17,7 @@ const LEASE_TICKS = 8;
 const REST_TICKS = 3;
 const MAX_WAIT_MS = 2000;
 const RECORDS_READ_AHEAD = 4;
+const MOST_PASSED_OVER = 64;
 /** After this many lapses a bundle is leased alone, so that the next ones can only be its own doing. */
 const LAPSES_BEFORE_ALONE = 2;
 const LAPSES_BEFORE_SET_ASIDE = 6;
@@ -38,7 +39,7 @@ export interface Demand {
   readonly shelves: () => readonly Shelf[];
   readonly maxBundles: number;
   readonly maxBytes: number;
-  /** The batch never exceeds this, and ends at the first bundle that would. */
+  /** The batch never exceeds this. */
   readonly fitBytes?: number;
   readonly waitMs: number;
   /** With `restart`, what this collector has leased or is waiting for is given up first. */
@@ -173,6 +174,7 @@ export class Leases {
   private async gather(demand: Demand, number: number, taken: Held[]): Promise<void> {
     const { maxBundles, maxBytes, fitBytes = Infinity, accepts } = demand;
     let bytes = 0;
+    let passed = 0;
     for (const shelf of demand.shelves()) {
       for (const record of shelf.records) {
         // What a procedure has in hand may come back, and must not be overtaken.
@@ -186,6 +188,8 @@ export class Leases {
           const lapses = this.lapsesOf(held);
           if (lapses >= LAPSES_BEFORE_SET_ASIDE) continue;
           const alone = lapses >= LAPSES_BEFORE_ALONE;
+          // What does not fit this contact at all waits for a longer one, and lets others pass.
+          if (size > fitBytes && passed++ < MOST_PASSED_OVER) continue;
           if (bytes + size > fitBytes || (alone && taken.length > 0)) return;
           if (accepts?.(held) === false) continue;
           record.setState(held.index, number);

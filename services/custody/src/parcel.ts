@@ -63,4 +63,5 @@ export const BLANK_ITEM: Readonly<StoredItem> = {
   unjudged: false,
   dialect: '',
   unauthenticated: false,
+  unjudgedRange: undefined,
 };

@@ -126,7 +126,9 @@ export class Router {
         };
       });
       try {
-        return (await this.routing.route({ queries, backlog }, CALL_TIMEOUT_MS)).decisions;
+        return (
+          await this.routing.route({ queries, backlog, askedAtMs: Date.now() }, CALL_TIMEOUT_MS)
+        ).decisions;
       } catch (error) {
         this.context.log.debug({ err: error }, 'routing is away');
         this.downUntil = performance.now() + OUTAGE_MS;

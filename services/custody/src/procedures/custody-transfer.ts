@@ -94,7 +94,8 @@ export function receiveCustodySignal(transaction: Transaction, signal: Signal): 
 
 /** Gives consecutive custody IDs to the bundles, for a next hop that signals in aggregate. */
 export async function assignCustodyIds(agent: Agent, extents: readonly Extent[]): Promise<number> {
-  const first = await agent.custodyIds.take(extents.length);
+  // The sequence starts at 1, and custody IDs at 0.
+  const first = (await agent.custodyIds.take(extents.length)) - 1;
   extents.forEach((extent, step) => agent.holdings.nameBy(first + step, extent));
   return first;
 }

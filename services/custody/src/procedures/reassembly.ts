@@ -5,10 +5,10 @@ import {
   BundleEncodeError,
   isExternal,
   isSecurityKind,
+  NO_BYTES,
   payloadOf,
   reassemble,
   sliceData,
-  wholeBundleId,
   type Bundle,
   type Data,
 } from '@caravan/bundle';
@@ -16,7 +16,7 @@ import { OriginKind, Origin, Protection, type StoredItem } from '@caravan/contra
 import { BlobMissingError, INLINE_PAYLOAD_BYTES, type BlobStore } from '@caravan/platform';
 import type { Agent } from '../agent.js';
 import { forBus, parcelOf, type Parcel } from '../parcel.js';
-import type { PartialBundle, Piece } from '../state/partials.js';
+import type { Joinable, Piece } from '../state/partial-bundle.js';
 import { placeKey, type Held } from '../store/shelf.js';
 import { Transaction } from '../transaction.js';
 import { deleteHeld, type Cause } from './deletion.js';
@@ -75,39 +75,44 @@ async function* inOrder(agent: Agent, pieces: readonly Piece[]): AsyncGenerator<
 }
 
 /** Where fragments overlap, the one that starts first counts. Nothing if one has left meanwhile. */
-async function join(agent: Agent, partial: PartialBundle): Promise<Parcel | undefined> {
+async function join(agent: Agent, range: Joinable): Promise<Parcel | undefined> {
   const { blobs } = agent.context;
-  const sink = sinkFor(blobs, partial.totalLength);
-  const pieces = [...partial.pieces.values()].sort((a, b) => a.offset - b.offset);
+  const sink = sinkFor(blobs, range.length);
+  const end = range.offset + range.length;
   const distinct = new Map<string, Bundle>();
   let item: StoredItem | undefined;
   let last: Bundle | undefined;
-  let joined = 0;
-  for await (const some of inOrder(agent, pieces)) {
+  let joined = range.offset;
+  for await (const some of inOrder(agent, range.pieces)) {
     for (const held of some) {
       const { bundle } = parcelOf(held.item);
       const payload = payloadOf(bundle);
       const skip = joined - (bundle.primary.fragment?.offset ?? 0);
-      const length = Math.min(payload.length - skip, partial.totalLength - joined);
+      const length = Math.min(payload.length - skip, end - joined);
       if (skip < 0) return undefined;
-      if (length <= 0 && item !== undefined) continue;
-      for await (const bytes of blobs.read(sliceData(payload, skip, length)))
+      if (length <= 0 && item !== undefined && !held.item.unjudged) continue;
+      for await (const bytes of blobs.read(
+        length > 0 ? sliceData(payload, skip, length) : NO_BYTES,
+      ))
         await sink.write(bytes);
-      joined += length;
+      joined += Math.max(0, length);
       item = common(item ?? held.item, held.item);
       const digest = securityDigest(bundle);
       if (!distinct.has(digest) && distinct.size < MAX_DISTINCT_FRAGMENTS)
         distinct.set(digest, bundle);
-      last = bundle;
+      if (length > 0 || last === undefined) last = bundle;
     }
   }
-  if (item === undefined || last === undefined || joined < partial.totalLength) return undefined;
+  if (item === undefined || last === undefined || joined < end) return undefined;
   const whole = reassemble([...new Set([...distinct.values(), last])], await sink.finish());
-  return parcelOf({ ...item, bundle: forBus(whole), custody: undefined }, whole);
+  return parcelOf(
+    { ...item, bundle: forBus(whole), custody: undefined, unjudgedRange: undefined },
+    whole,
+  );
 }
 
-async function removeFragments(agent: Agent, partial: PartialBundle, cause?: Cause): Promise<void> {
-  for await (const some of inOrder(agent, [...partial.pieces.values()])) {
+async function removeFragments(agent: Agent, { pieces }: Joinable, cause?: Cause): Promise<void> {
+  for await (const some of inOrder(agent, pieces)) {
     const transaction = new Transaction(agent);
     for (const held of some) {
       if (cause) deleteHeld(transaction, held, cause);
@@ -126,25 +131,28 @@ function failureOf(error: unknown): Cause | undefined {
   return undefined;
 }
 
+async function joinAndPassOn(agent: Agent, range: Joinable): Promise<void> {
+  let joined: Parcel | undefined;
+  try {
+    joined = await join(agent, range);
+  } catch (error) {
+    const cause = failureOf(error);
+    if (cause === undefined) throw error;
+    await removeFragments(agent, range, cause);
+  }
+  if (joined === undefined) return;
+  const transaction = new Transaction(agent);
+  transaction.place({ kind: 'security', waitsFor: 'reassembled' }, joined.item);
+  transaction.note('reassembled', joined.id);
+  await transaction.commit();
+  await removeFragments(agent, range);
+}
+
 export async function reassembleComplete(agent: Agent): Promise<void> {
-  const { complete } = agent.partials;
-  for (const partial of complete) {
-    if (agent.signal.aborted) return;
-    let whole: Parcel | undefined;
-    try {
-      whole = partial.isComplete ? await join(agent, partial) : undefined;
-    } catch (error) {
-      const cause = failureOf(error);
-      if (cause === undefined) throw error;
-      await removeFragments(agent, partial, cause);
-    }
-    if (whole) {
-      const transaction = new Transaction(agent);
-      transaction.place({ kind: 'security', waitsFor: 'reassembled' }, whole.item);
-      transaction.note('reassembled', wholeBundleId(whole.bundle));
-      await transaction.commit();
-      await removeFragments(agent, partial);
-    }
-    if (!partial.isComplete) complete.delete(partial);
+  const { grown } = agent.partials;
+  for (const partial of [...grown]) {
+    const ranges = partial.joinable();
+    if (ranges.length === 0) grown.delete(partial);
+    for (const range of ranges) if (!agent.signal.aborted) await joinAndPassOn(agent, range);
   }
 }

@@ -135,6 +135,7 @@ export class Reception {
       via: admitted.via,
       origin: bundle.primary.fragment && origin,
       unjudged: admitted.reassemble,
+      unjudgedRange: admitted.reassembleRange,
       dialect: admitted.dialect,
       unauthenticated: admitted.reassemble && !admitted.protection?.hopAuthenticated,
     };
@@ -176,8 +177,9 @@ export class Reception {
 
   private memoryToLeave(parcel: Parcel): string | undefined {
     if (this.spreads(parcel)) return memoryOf(parcel.id, 'spread');
-    const { destination, source } = parcel.bundle.primary;
-    if (this.origin.kind !== OriginKind.REASSEMBLY || isNullEid(source)) return undefined;
+    const { destination, source, fragment } = parcel.bundle.primary;
+    if (this.origin.kind !== OriginKind.REASSEMBLY || fragment || isNullEid(source))
+      return undefined;
     return isOwnEndpoint(this.agent.context.config, destination)
       ? reassemblyMemory(parcel)
       : undefined;

@@ -29,6 +29,7 @@ async function offer(agent: Agent, held: readonly Held[]): Promise<Outcome[]> {
     const admitted = items.map((item) => ({
       ...item,
       reassemble: false,
+      reassembleRange: undefined,
       signalDialect: item.dialect,
     }));
     return receive(agent, { origin, admitted, refused: [], spentBlobs: [] });

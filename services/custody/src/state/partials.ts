@@ -1,44 +1,29 @@
 import { decodeBundle, payloadOf, wholeBundleId, type Bundle } from '@caravan/bundle';
+import type { PayloadRange, StoredItem } from '@caravan/contracts';
 import { bytesOf } from '../parcel.js';
-import { placeKey, type Held, type Place, type StoreRecord } from '../store/shelf.js';
+import type { Held, StoreRecord } from '../store/shelf.js';
 import type { StoreWatcher } from '../store/store.js';
-import { Coverage } from './coverage.js';
+import { contains, endOf, PartialBundle } from './partial-bundle.js';
 
 /** Past either, fragments of further bundles are held off. */
 export const MAX_PARTIALS = 16_384;
 export const MAX_FRAGMENTS = 1_000_000;
 
-export interface Piece extends Place {
-  readonly offset: number;
-  readonly length: number;
+function rangeOf(fragment: Bundle): PayloadRange {
+  return { offset: fragment.primary.fragment?.offset ?? 0, length: payloadOf(fragment).length };
 }
 
-/** The fragments that have arrived of one bundle. */
-export class PartialBundle {
-  readonly pieces = new Map<string, Piece>();
-  /** Whether the security service has to see the whole. */
-  unjudged = false;
-  private coverage: Coverage | undefined = new Coverage();
-
-  constructor(readonly totalLength: number) {}
-
-  get isComplete(): boolean {
-    if (this.coverage === undefined) {
-      this.coverage = new Coverage();
-      for (const { offset, length } of this.pieces.values()) this.coverage.add(offset, length);
-    }
-    return this.coverage.covers(0, this.totalLength);
-  }
-
-  add(piece: Piece): void {
-    this.pieces.set(placeKey(piece), piece);
-    this.coverage?.add(piece.offset, piece.length);
-  }
-
-  remove(place: Place): void {
-    this.pieces.delete(placeKey(place));
-    this.coverage = undefined;
-  }
+/** Only a range larger than the fragment helps. Joining any other would bring it back unchanged. */
+function unjudgedRange(
+  item: StoredItem,
+  own: PayloadRange,
+  totalLength: number,
+): PayloadRange | undefined {
+  if (!item.unjudged) return undefined;
+  const range = item.unjudgedRange;
+  const helps =
+    range && contains(range, own) && range.length > own.length && endOf(range) <= totalLength;
+  return helps ? range : { offset: 0, length: totalLength };
 }
 
 /** Fragments that disagree on the format or the total length are not of one bundle. */
@@ -48,13 +33,13 @@ function partialKey(fragment: Bundle): string {
 
 /** The bundles whose reassembly is pending. */
 export class Partials implements StoreWatcher {
-  /** Those that have all their bytes and wait to be joined. */
-  readonly complete = new Set<PartialBundle>();
+  /** Those that have gained a fragment since they were last looked at. */
+  readonly grown = new Set<PartialBundle>();
   private readonly byKey = new Map<string, PartialBundle>();
   private fragments = 0;
 
   isUnjudged(fragment: Bundle): boolean {
-    return this.byKey.get(partialKey(fragment))?.unjudged ?? false;
+    return this.byKey.get(partialKey(fragment))?.isUnjudged(rangeOf(fragment)) ?? false;
   }
 
   hasRoomFor(fragment: Bundle): boolean {
@@ -68,14 +53,14 @@ export class Partials implements StoreWatcher {
 
   added({ record, index, item }: Held): void {
     const fragment = decodeBundle(bytesOf(item));
-    const { offset = 0, totalLength = 0 } = fragment.primary.fragment ?? {};
+    const totalLength = fragment.primary.fragment?.totalLength ?? 0;
     const key = partialKey(fragment);
     const partial = this.byKey.get(key) ?? new PartialBundle(totalLength);
+    const own = rangeOf(fragment);
     this.byKey.set(key, partial);
-    partial.add({ record, index, offset, length: payloadOf(fragment).length });
-    partial.unjudged ||= item.unjudged;
+    partial.add({ record, index, ...own, unjudged: unjudgedRange(item, own, totalLength) });
     this.fragments++;
-    if (partial.isComplete) this.complete.add(partial);
+    this.grown.add(partial);
   }
 
   removed(held: Held): void {

@@ -1,5 +1,5 @@
 import { RecordLabel } from '@caravan/contracts';
-import { streamApi, type ServiceContext } from '@caravan/platform';
+import { natsCanFlush, streamApi, type ServiceContext } from '@caravan/platform';
 import {
   JetStreamApiCodes,
   JetStreamApiError,
@@ -11,7 +11,7 @@ import { hasApiCode, readMessage, refuseNewer, STORE_VERSION } from './streams.j
 
 const LABEL_HEADER = 'Caravan-Label';
 const SCAN_PAGE = 2000;
-const WRITE_TIMEOUT_MS = 8000;
+const WRITE_TIMEOUT_MS = 4000;
 
 export interface Entry {
   readonly seq: number;
@@ -37,6 +37,11 @@ export class Journal {
     this.client = jetstream(context.bus.connection, { timeout: WRITE_TIMEOUT_MS });
     this.stream = context.bus.names.stream('store');
     this.subject = `${context.bus.names.streamSubject('store')}.record`;
+  }
+
+  /** NATS before 2.10 brings deleted messages back after a kill, so a write has to say it too. */
+  get forgetsDeletions(): boolean {
+    return !natsCanFlush(this.context.bus.connection.info?.version ?? '');
   }
 
   /** Fences off any earlier writer, then yields what the stream holds, oldest first. */

@@ -199,12 +199,14 @@ export class Store {
   }
 
   private async strike(record: StoreRecord, { indexes, blobs }: Unstruck): Promise<void> {
-    if (record.summary.items > 0) {
+    const isEmpty = record.summary.items === 0;
+    if (!isEmpty || this.journal.forgetsDeletions) {
       const label = { version: STORE_VERSION, strikesRecord: record.seq, struck: indexes };
       const { seq, written } = this.journal.append(RecordLabel.create(label), new Uint8Array());
       record.strikes.push(seq);
       await written;
-    } else {
+    }
+    if (isEmpty) {
       // A deletion can overtake a write, and what was written before may be these items' new copy.
       await this.journal.flushed();
       await this.journal.delete(record.seq);
