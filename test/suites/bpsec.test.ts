@@ -286,6 +286,13 @@ describe('how BIBs and BCBs combine', () => {
     expect((await verifyAll(secured, undefined, crypto)).outcome.ok).toBe(true);
   });
 
+  test('for HDTN the BCB over a BIB can name another source, or be left out', async () => {
+    const signed = await sent(bib(plain('bp7')));
+    const sourcesOf = async (bibs) => bpsecOperations(await sent(bcb(signed, { bibs }))).map((op) => `${op.kind} ${op.source}`);
+    expect(await sourcesOf({ source: 'ipn:2.2' })).toEqual(['bcb ipn:2.1', 'bcb ipn:2.2']);
+    expect(await sourcesOf('clear')).toEqual(['bib ipn:2.1', 'bcb ipn:2.1']);
+  });
+
   test('a source refuses every forbidden target', async () => {
     const signed = await sent(bib(extended()));
     const encrypted = await sent(bcb(extended()));

@@ -44,6 +44,7 @@ export interface SecureOptions {
   readonly aes?: string;
   readonly scope?: number;
   readonly wrap?: boolean;
+  readonly bibs?: SecurityRequest['bibs'];
 }
 
 export interface Job {
@@ -185,7 +186,7 @@ export const STEPS: Readonly<Record<SecurityKind, (bundle: Bundle, job: Job) => 
     const targets = options.add.includes('bib')
       ? options.target?.filter((target) => !isPrimary(target))
       : options.target;
-    const request = { ...bpsecRequest(bundle, options, key), targets, wrap, variant };
+    const request = { ...bpsecRequest(bundle, options, key), targets, wrap, variant, bibs: options.bibs };
     return { secured: await addBcb(bundle, request, crypto), used: [key] };
   },
 };

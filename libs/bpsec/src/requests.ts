@@ -24,6 +24,12 @@ export interface SecurityRequest {
   readonly scope?: number | undefined;
   /** Whether one BIB has all the targets. A later BCB cannot split it if its header is in scope. */
   readonly oneBlock?: boolean | undefined;
+  /**
+   * For a BCB, how the BIBs over its targets are treated. HDTN has one policy for each security
+   * source, and wants every BCB from it to have the same target types. So their BCBs can name another
+   * endpoint of this node as `source`, or against RFC 9172 §3.9 they can stay in the `clear`.
+   */
+  readonly bibs?: { readonly source: Eid } | 'clear' | undefined;
   /** Default: those of RFC 9173. */
   readonly contexts?: readonly SecurityContext[] | undefined;
   /** The new block's CRC. Default none. */

@@ -10,92 +10,23 @@ import {
   type Block,
   type Bundle,
   type Data,
+  type Eid,
 } from '@caravan/bundle';
 import type { Crypto } from '@caravan/crypto';
-import { PRIMARY_TYPE, refuse, refuseFor, type Refusal, type Secured } from '@caravan/protection';
+import { refuse, refuseFor, type Secured } from '@caravan/protection';
 import { encodeAsb, type Asb } from './asb.js';
-import type { Applied, SecurityContext, TargetBlock } from './context.js';
+import type { Applied, TargetBlock } from './context.js';
 import { findContext } from './contexts/index.js';
+import { plan, type Kind, type Plan } from './plan.js';
 import type { SecurityRequest } from './requests.js';
-import { forbiddenTarget, repeatedService } from './rules.js';
 import {
   BLOCK_TYPE,
-  findTarget,
   isSecurityBlock,
   numberOf,
-  securityBlocksOf,
   targetsOf,
   withChanges,
   withoutOperations,
-  type SecurityBlock,
 } from './security-blocks.js';
-
-type Kind = SecurityBlock['kind'];
-
-function selectTargets(bundle: Bundle, request: SecurityRequest): TargetBlock[] | Refusal {
-  const targets = new Set<TargetBlock>();
-  for (const selector of request.targets ?? [{ type: PAYLOAD_TYPE }]) {
-    if ('number' in selector) {
-      const target = findTarget(bundle, selector.number);
-      if (!target) return refuse('security-conflict', `the bundle has no block ${selector.number}`);
-      targets.add(target);
-    } else if (selector.type === PRIMARY_TYPE) {
-      targets.add('primary');
-    } else {
-      for (const block of bundle.blocks) if (block.type === selector.type) targets.add(block);
-    }
-  }
-  return [...targets];
-}
-
-function conflictOf(
-  bundle: Bundle,
-  kind: Kind,
-  target: TargetBlock,
-  present: readonly SecurityBlock[],
-): string | undefined {
-  const number = numberOf(target);
-  if (present.some((entry) => entry.kind === kind && targetsOf(entry).includes(number))) {
-    return repeatedService(kind, number);
-  }
-  const isHidden = kind === 'bib' && target !== 'primary' && isEncrypted(bundle, target);
-  const hidden = `block ${number} is encrypted, so no BIB can be added for it (RFC 9172 §3.9)`;
-  return forbiddenTarget(kind, target) ?? (isHidden ? hidden : undefined);
-}
-
-interface Plan {
-  readonly ok: true;
-  readonly context: SecurityContext;
-  readonly targets: readonly TargetBlock[];
-  readonly present: readonly SecurityBlock[];
-}
-
-/** Holds the request against RFC 9172 §3.2, §3.7 to §3.9 and §5.2. */
-function plan(bundle: Bundle, kind: Kind, request: SecurityRequest): Plan | Refusal {
-  const name = kind.toUpperCase();
-  if (bundle.primary.fragment) {
-    return refuse(
-      'security-on-fragment',
-      `a ${name} cannot be added to a fragment (RFC 9172 §5.2)`,
-    );
-  }
-  const context = findContext(kind, request.context, request.contexts);
-  if (!context)
-    return refuse(
-      `${kind}-unsupported`,
-      `${name} security context ${request.context} is not known`,
-    );
-  const targets = selectTargets(bundle, request);
-  if ('ok' in targets) return targets;
-  const present = securityBlocksOf(bundle);
-  const unreadable = present.find(({ asb }) => !asb);
-  if (unreadable) return refuse(`${unreadable.kind}-malformed`, unreadable.problem ?? '');
-  for (const target of targets) {
-    const conflict = conflictOf(bundle, kind, target, present);
-    if (conflict) return refuse('security-conflict', conflict);
-  }
-  return { ok: true, context, targets, present };
-}
 
 /** A new security block, still empty, after those that the bundle has. */
 function reserve(
@@ -124,6 +55,10 @@ function reserve(
 function withoutCrc(block: Block, data: Data): Block {
   if (block.crcType === 'none' && data === block.data) return block;
   return { ...withData(block, data), crcType: 'none' };
+}
+
+function sourceFor(target: TargetBlock, { source, bibs }: SecurityRequest): Eid {
+  return typeof bibs === 'object' && target !== 'primary' && isSecurityBlock(target) ? bibs.source : source;
 }
 
 /** One block for each target, made side by side so that the cryptography can be batched. */
@@ -161,7 +96,7 @@ async function applyToEach(
     const asb = withOperation(
       contents.get(header) ?? {
         context: context.id,
-        source: request.source,
+        source: sourceFor(target, request),
         parameters: applied.parameters,
         operations: [],
       },
@@ -250,7 +185,7 @@ export async function addBcb(
 ): Promise<Secured> {
   const planned = plan(bundle, 'bcb', request);
   if (!planned.ok) return planned;
-  const [split, bibs] = bibsToHide(bundle, planned, request);
+  const [split, bibs]: [Bundle, Block[]] = request.bibs === 'clear' ? [bundle, []] : bibsToHide(bundle, planned, request);
   const data = planned.targets.filter((target) => target === 'primary' || !isSecurityBlock(target));
   const asked = planned.targets.filter((target) => !data.includes(target)).map(numberOf);
   const sharing = planned.present.filter((entry) =>

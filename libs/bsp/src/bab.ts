@@ -22,6 +22,7 @@ import {
 } from '@caravan/protection';
 import type { BlockHeader } from './layout.js';
 import { layoutOf } from './layouts/index.js';
+import { withRebuiltDictionary } from './rebuilt-dictionary.js';
 import type { BabKey, BabRequest, Hop } from './requests.js';
 import { BLOCK_TYPE, SUITE, type SecurityBlock } from './security-block.js';
 import { nameOf, newHeader, readSecurityBlock } from './stack.js';
@@ -161,7 +162,8 @@ function withPairs(bundle: Bundle, request: BabRequest): { bundle: Bundle; macs:
     blocks.push(last);
     return (last.data as Uint8Array).subarray(-MAC_BYTES);
   });
-  return { bundle: withBlocks(bundle, blocks), macs };
+  const paired = dialect.rebuildsDictionary ? withRebuiltDictionary(growing) : withBlocks(bundle, blocks);
+  return { bundle: paired, macs };
 }
 
 /** RFC 6257 §4.1. Every pair is in the bundle before any MAC is taken. */

@@ -7,6 +7,8 @@ export interface Dialect {
   readonly omitsAllResults: boolean;
   /** Strict form: whether block flags take eight bytes, and lose the "forwarded" bit. */
   readonly widensStrictFlags: boolean;
+  /** Strict form: whether the receiver writes the dictionary anew, so that it has to be sent that way. */
+  readonly rebuildsDictionary: boolean;
 
   /** Mutable form: the masked flags in eight bytes, or in four bytes whether any is set. */
   readonly flags: 'masked' | 'any-set';
@@ -40,6 +42,7 @@ export interface Dialect {
 const RFC: Dialect = {
   omitsAllResults: false,
   widensStrictFlags: false,
+  rebuildsDictionary: false,
   flags: 'masked',
   blockFlagMask: 0x77,
   lengthCountsItself: true,
@@ -64,6 +67,7 @@ export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
   'ibr-dtn': {
     ...RFC,
     omitsAllResults: true,
+    rebuildsDictionary: true,
     flags: 'any-set',
     lengthCountsItself: false,
     referencesHaveLength: true,
