@@ -5,7 +5,7 @@ import type { Block, Primary, Uint } from '../model.js';
 import { hasFlag, withFlag } from '../uint.js';
 import { checkBlockLength, primaryEids, readFragmentPosition } from './bp6.js';
 import type { BlockHeader, Codec } from './codec.js';
-import { Dictionary, PRIMARY_EID_FIELDS, resolveReference } from './dictionary.js';
+import { Dictionary, PRIMARY_EID_FIELDS, resolverFor } from './dictionary.js';
 import { hasBlockByFlag, typeByte } from './last-block.js';
 
 const VERSION = 4;
@@ -26,8 +26,9 @@ function readPrimary(reader: ByteReader): Primary {
   const dictionary = reader.take(reader.sdnvSize('dictionary length'), 'dictionary');
   const fragment = hasFlag(flags, IS_FRAGMENT) ? readFragmentPosition(reader) : undefined;
   checkBlockLength(reader, length, fieldsAt, lengthAt);
+  const resolve = resolverFor(dictionary, reader);
   const [destination, source, reportTo, custodian] = PRIMARY_EID_FIELDS.map((field, index) =>
-    resolveReference(dictionary, references[index]!, reader, field, fieldsAt + index * 4),
+    resolve(references[index]!, field, fieldsAt + index * 4),
   );
   return {
     flags,

@@ -11,7 +11,7 @@ import {
   Dictionary,
   type EidReference,
   PRIMARY_EID_FIELDS,
-  resolveReference,
+  type Resolver, resolverFor,
 } from './dictionary.js';
 import { hasBlockByFlag, typeByte } from './last-block.js';
 import { BlockWire } from './wire.js';
@@ -77,11 +77,8 @@ function readPrimary(reader: ByteReader): Primary {
   const dictionary = dictionaryLength > 0 ? reader.take(dictionaryLength, 'dictionary') : NO_BYTES;
   const fragment = hasFlag(flags, IS_FRAGMENT) ? readFragmentPosition(reader) : undefined;
   checkBlockLength(reader, length, fieldsAt, lengthAt);
-  const eids = cited.map(({ field, at, reference }) =>
-    dictionaryLength === 0
-      ? decompress(reference)
-      : resolveReference(dictionary, reference, reader, field, at),
-  );
+  const resolve = dictionaryLength === 0 ? decompress : resolverFor(dictionary, reader);
+  const eids = cited.map(({ field, at, reference }) => resolve(reference, field, at));
   return {
     flags,
     destination: eids[0]!,
@@ -114,14 +111,15 @@ function readReferences(
   }
   const eids: Eid[] = [];
   const field = 'EID reference';
+  let resolve: Resolver | undefined;
   for (let index = 0; index < count; index++) {
     const at = reader.position;
     const reference = [reader.sdnv(field), reader.sdnv(field)] as const;
     if (known) continue;
-    if (primary.dictionary?.length) {
-      eids.push(resolveReference(primary.dictionary, reference, reader, field, at));
-    } else if (reference[0] === 0 && reference[1] !== 0) {
-      eids.push(resolveReference(expandedDictionary(primary).bytes, reference, reader, field, at));
+    const given = primary.dictionary?.length ? primary.dictionary : undefined;
+    if (given || (reference[0] === 0 && reference[1] !== 0)) {
+      resolve ??= resolverFor(given ?? expandedDictionary(primary).bytes, reader);
+      eids.push(resolve(reference, field, at));
     } else {
       eids.push(decompress(reference));
     }

@@ -1,3 +1,4 @@
+import { NO_BYTES, sameBytes } from '../data.js';
 import { type Eid, splitEid } from '../eid.js';
 import { ByteReader } from '../encoding/byte-reader.js';
 import { BundleEncodeError, unlessMalformed } from '../errors.js';
@@ -17,32 +18,42 @@ export function readEidPart(reader: ByteReader, field: string): string {
   return text;
 }
 
-/** The endpoint that a reference cites (RFC 5050 §4.4). Errors point at the reference, `at`. */
-export function resolveReference(
-  dictionary: Uint8Array,
-  reference: EidReference,
-  reader: ByteReader,
-  field: string,
-  at: number,
-): Eid {
-  const entries = new ByteReader(dictionary);
-  const part = (offset: Uint): string => {
+/** A flow of bundles has one dictionary, so the strings of the last short one are kept. */
+let recent = { dictionary: NO_BYTES, parts: new Map<Uint, string>() };
+const MAX_RECENT_BYTES = 512;
+
+function knownParts(dictionary: Uint8Array): Map<Uint, string> {
+  if (dictionary.length > MAX_RECENT_BYTES) return new Map();
+  if (!sameBytes(dictionary, recent.dictionary)) {
+    recent = { dictionary: Buffer.from(dictionary), parts: new Map() };
+  }
+  return recent.parts;
+}
+
+/** Gives the endpoint that a reference cites. `at` is where the reference stands, for errors. */
+export type Resolver = (reference: EidReference, field: string, at: number) => Eid;
+
+/** RFC 5050 §4.4. Faults are reported through `reader`. */
+export function resolverFor(dictionary: Uint8Array, reader: ByteReader): Resolver {
+  const known = knownParts(dictionary);
+  const readPart = (offset: Uint, field: string, at: number): string => {
     if (offset >= dictionary.length) {
       reader.fail(field, `cites offset ${offset} of a ${dictionary.length}-byte dictionary`, at);
     }
-    entries.position = Number(offset);
-    return (
-      unlessMalformed(() => readEidPart(entries, field)) ??
-      reader.fail(
-        field,
-        `dictionary offset ${offset} is not null-terminated text of at most ${MAX_EID_PART_BYTES} bytes`,
-        at,
-      )
-    );
+    const entries = new ByteReader(dictionary.subarray(Number(offset)));
+    const part = unlessMalformed(() => readEidPart(entries, field));
+    if (part === undefined) {
+      const expected = `null-terminated text of at most ${MAX_EID_PART_BYTES} bytes`;
+      reader.fail(field, `dictionary offset ${offset} is not ${expected}`, at);
+    }
+    known.set(offset, part);
+    return part;
   };
-  const scheme = part(reference[0]);
-  if (scheme.includes(':')) reader.fail(field, 'its scheme name has a colon in it', at);
-  return `${scheme}:${part(reference[1])}` as Eid;
+  return ([schemeAt, sspAt], field, at) => {
+    const scheme = known.get(schemeAt) ?? readPart(schemeAt, field, at);
+    if (scheme.includes(':')) reader.fail(field, 'its scheme name has a colon in it', at);
+    return `${scheme}:${known.get(sspAt) ?? readPart(sspAt, field, at)}` as Eid;
+  };
 }
 
 /** Finds endpoints in a dictionary and appends those that it lacks, so that no offset moves. */
