@@ -23,6 +23,7 @@ import {
   isExtensionKind,
   isExternal,
   lifetimeMs,
+  MAX_BLOCKS,
   PAYLOAD_TYPE,
   payloadOf,
   subjectId,
@@ -103,7 +104,9 @@ class Describer {
     readonly options: DescribeOptions,
   ) {
     this.warnings = [...checkBundle(bundle), ...remarksOn(bundle)];
-    this.#security = bundle.format === 'bp7' ? describeBpsec(bundle) : describeBsp(bundle);
+    const describeSecurity = bundle.format === 'bp7' ? describeBpsec : describeBsp;
+    // Each security block may cover every other, so the work grows much faster than their number.
+    this.#security = bundle.blocks.length > MAX_BLOCKS ? [] : describeSecurity(bundle);
   }
 
   blocks(): BlockDescription[] {

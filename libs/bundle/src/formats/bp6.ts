@@ -11,7 +11,8 @@ import {
   Dictionary,
   type EidReference,
   PRIMARY_EID_FIELDS,
-  type Resolver, resolverFor,
+  type Resolver,
+  resolverFor,
 } from './dictionary.js';
 import { hasBlockByFlag, typeByte } from './last-block.js';
 import { BlockWire } from './wire.js';
