@@ -102,7 +102,7 @@ const WARNED_OF = [
       sdnvBlock(3, 0, new ByteWriter().raw(hex('0201')).counted(repeat(1e6, '0500')).finish()),
       '010800',
     ),
-    /more than \d+/,
+    /comes twice/,
   ],
   [
     bytesFrom(
@@ -153,9 +153,7 @@ test('a block past a limit is named in a warning, under a cap on memory and time
   const warnings = stdout
     .trimEnd()
     .split('\n')
-    .map(
-      (line) => JSON.parse(line).warnings[0]?.message + JSON.parse(line).warnings.at(-1)?.message,
-    );
+    .map((line) => JSON.stringify(JSON.parse(line).warnings));
   expect(warnings).toEqual(WARNED_OF.map(([, warning]) => expect.stringMatching(warning)));
 });
 
@@ -168,5 +166,19 @@ test('a thousand security blocks are refused before any is checked, under a cap 
       join(CAPTURES, 'dtn2/keys.jwks'),
     ]);
     expect([status, stderr]).toEqual([1, expect.stringContaining('security-limit')]);
+  }
+});
+
+test('CMS that nests without end, or declares gigabytes, is refused under a cap on memory and time', async () => {
+  const pib = (cms) => {
+    const result = new ByteWriter().byte(5).counted(cms).finish();
+    return sdnvBlock(3, 0, new ByteWriter().raw(hex('0201')).counted(result).finish());
+  };
+  const cases = [repeat(30_000, '3080'), hex('3084 7fffffff 0484 7ffffff0')].map((cms) => [
+    bytesFrom(BP6, pib(cms), '010800'),
+  ]);
+  for (const file of files('cms', cases)) {
+    const { status, stderr } = await capped(['verify', file, '--key', join(CAPTURES, 'dtn2/keys.jwks')]);
+    expect([status, stderr]).toEqual([1, expect.stringMatching(/\[pib-(invalid|malformed)\]/)]);
   }
 });

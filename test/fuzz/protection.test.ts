@@ -1,4 +1,10 @@
-import { blocksOfKind, type Bundle, decodeBundle, payloadOf, unlessMalformed } from '@caravan/bundle';
+import {
+  blocksOfKind,
+  type Bundle,
+  decodeBundle,
+  payloadOf,
+  unlessMalformed,
+} from '@caravan/bundle';
 import { describeBundle } from '@caravan/inspect';
 import { expect, test } from 'vitest';
 import { type Verdict, verifyAll } from '../../cli/src/verify/verdict.js';
@@ -33,7 +39,9 @@ function protectedFields(sample: Secured, genuine: Verdict, received: Bundle, op
       description.flagNames.filter((name) =>
         /^(admin|do-not|custody|singleton|report-)/.test(name),
       ),
-    hidden: has('esb') && opened.blocks.filter(({ type }) => type !== 1).map(({ type, data }) => [type, hex(data)]),
+    hidden:
+      has('esb') &&
+      opened.blocks.filter(({ type }) => type !== 1).map(({ type, data }) => [type, hex(data)]),
     macs: description.blocks
       .filter(({ kind }) => ['bab', 'bib', 'bcb'].includes(kind))
       .map(({ security }) => security?.results.map(({ value }) => value)),

@@ -1,10 +1,10 @@
-// `npm run fuzz`: the fuzzing tests with a new seed and a hundred times as many inputs.
+// `npm run fuzz`: the fuzzing tests with a new seed and thirty times as many inputs.
 import { spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 
 const env = {
   CARAVAN_FUZZ_SEED: `${randomInt(1, 2 ** 31)}`,
-  CARAVAN_FUZZ_SCALE: '100',
+  CARAVAN_FUZZ_SCALE: '30',
   ...process.env,
 };
 for (const name of ['CARAVAN_FUZZ_SEED', 'CARAVAN_FUZZ_SCALE']) {

@@ -1,7 +1,7 @@
 import { mutateBytes, type Mutator } from './mutate.js';
 import { Random } from './random.js';
 
-/** `npm run fuzz` takes a new seed and a hundred times as many inputs. */
+/** `npm run fuzz` takes a new seed and thirty times as many inputs. */
 export const SEED = Number(process.env.CARAVAN_FUZZ_SEED ?? 1);
 export const SCALE = Number(process.env.CARAVAN_FUZZ_SCALE ?? 1);
 

@@ -4,6 +4,7 @@ import {
   type Bundle,
   BundleFormatError,
   bundleId,
+  CborWriter,
   checkBundle,
   decodeAdminRecord,
   decodeBundle,
@@ -23,6 +24,7 @@ import {
   withPayload,
 } from '@caravan/bundle';
 import { bundleTree, describeBundle } from '@caravan/inspect';
+import { unwrap } from '../../../libs/policy/src/enforce/wrapper.js';
 import { mutateBundle, mutateData } from '../mutate-bundle.js';
 import { bundlesOf, bytesOf, recordsOf, withoutBlockCrcs } from '../samples.js';
 import type { Target } from '../target.js';
@@ -129,4 +131,33 @@ const recordTarget: Target = {
   },
 };
 
-export const BUNDLE_TARGETS: readonly Target[] = [...formatTargets, recordTarget];
+/** An inner bundle in the administrative record that docs/policy.md sets out. */
+function wrapped(inner: Bundle): Buffer[] {
+  const bytes = bytesOf(inner);
+  const bp7Record = new CborWriter()
+    .array(2)
+    .uint(3)
+    .array(3)
+    .uint(0)
+    .uint(0)
+    .bytes(bytes)
+    .finish();
+  return [
+    bytesOf(withPayload(recordsOf('bp7')[0]!, bp7Record)),
+    bytesOf(withPayload(recordsOf('bp6')[0]!, Buffer.concat([Buffer.of(0x70), bytes]))),
+  ];
+}
+
+const wrapperTarget: Target = {
+  name: 'wrapped bundles',
+  runs: 300,
+  samples: () => FORMAT_NAMES.flatMap((format) => wrapped(bundlesOf(format)[0]!)),
+  mutate: recordTarget.mutate,
+  refusals: [BundleFormatError],
+  async run(input) {
+    const inner = await unwrap(decodeBundle(input), { inlineBytes: input.length } as never);
+    return inner !== undefined && decodeBundle(inner);
+  },
+};
+
+export const BUNDLE_TARGETS: readonly Target[] = [...formatTargets, recordTarget, wrapperTarget];

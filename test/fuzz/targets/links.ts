@@ -1,4 +1,5 @@
-import { ok } from 'node:assert';
+import { deepStrictEqual, ok } from 'node:assert';
+import { decodeSegment, encodeSegment, LtpFormatError, Span } from '@caravan/ltp';
 import {
   type Arrival,
   type SessionEvents,
@@ -78,7 +79,51 @@ const tcpclTarget = (version: 3 | 4, pattern: RegExp): Target => ({
   },
 });
 
+const LTP_BUDGET_BYTES = 100_000;
+const LTP_SETTINGS = {
+  localEngine: 2,
+  clientService: 1,
+  segmentBytes: 1000,
+  marginMs: 100,
+  retries: 2,
+  maxSessions: 4,
+  maxBlockBytes: MAX_BUNDLE_BYTES,
+  random: () => 1,
+};
+const LTP_CUES = { lightTimeMs: 0, transmitting: true, remoteTransmitting: true };
+const recordedSegments = captured(/\.ltp$/).map(({ bytes }) => bytes);
+
+/** The mutated segment reaches an engine amid recorded ones. Then the link falls silent. */
+const ltpTarget: Target = {
+  name: 'LTP segments',
+  runs: 600,
+  samples: () => recordedSegments,
+  refusals: [LtpFormatError],
+  run(input, random) {
+    const segment = decodeSegment(input);
+    const written = Buffer.from(encodeSegment(segment));
+    deepStrictEqual(Buffer.from(encodeSegment(decodeSegment(written))), written);
+    const budget = { freeBytes: LTP_BUDGET_BYTES };
+    const span = new Span(LTP_SETTINGS, budget, {
+      accepting: () => true,
+      deliver: () => undefined,
+    });
+    span.transmit(Buffer.alloc(2500), 2500, () => undefined);
+    const start = random.below(recordedSegments.length);
+    const around = recordedSegments.slice(start, start + 6).map((bytes) => decodeSegment(bytes));
+    const arriving = around.toSpliced(random.below(around.length + 1), 0, segment);
+    for (let step = 0; step < 20; step++) {
+      span.tick(step * 1000, LTP_CUES);
+      if (step < arriving.length) span.receive(arriving[step]!);
+      for (let sent = 0; span.next(step * 1000); sent++)
+        ok(sent < 100, 'the engine floods the link');
+      ok(budget.freeBytes >= 0 && budget.freeBytes <= LTP_BUDGET_BYTES, 'the budget is miscounted');
+    }
+  },
+};
+
 export const LINK_TARGETS: readonly Target[] = [
+  ltpTarget,
   tcpclTarget(3, /\.tcpclv3$|\/tcpcl\/.*\.bin$/),
   tcpclTarget(4, /\.tcpclv4$/),
   {
