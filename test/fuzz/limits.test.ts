@@ -178,7 +178,12 @@ test('CMS that nests without end, or declares gigabytes, is refused under a cap 
     bytesFrom(BP6, pib(cms), '010800'),
   ]);
   for (const file of files('cms', cases)) {
-    const { status, stderr } = await capped(['verify', file, '--key', join(CAPTURES, 'dtn2/keys.jwks')]);
+    const { status, stderr } = await capped([
+      'verify',
+      file,
+      '--key',
+      join(CAPTURES, 'dtn2/keys.jwks'),
+    ]);
     expect([status, stderr]).toEqual([1, expect.stringMatching(/\[pib-(invalid|malformed)\]/)]);
   }
 });
