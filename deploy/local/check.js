@@ -29,7 +29,7 @@ async function runStaticChecks() {
   const failed = [];
   console.log(`==> ${Object.keys(STATIC_CHECKS).join(', ')}`);
   async function work() {
-    for (let next; (next = waiting.shift()); ) {
+    for (let next; (next = waiting.shift());) {
       const [name, command] = next;
       const startedAt = Date.now();
       const { passed, output } = await runTool(command, ['ignore', 'pipe', 'pipe']);

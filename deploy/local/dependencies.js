@@ -27,7 +27,9 @@ function ensureCompiler() {
     process.platform === 'darwin'
       ? 'xcode-select --install'
       : `sudo apt-get install ${missing.join(' ')}`;
-  throw new SetupError(`pkcs11js, the way to the HSM, needs a compiler. Run this once:\n  ${command}`);
+  throw new SetupError(
+    `pkcs11js, the way to the HSM, needs a compiler. Run this once:\n  ${command}`,
+  );
 }
 
 /** node-gyp would download the headers that most installations of Node already have. */

@@ -26,7 +26,10 @@ function generate(files, services) {
   };
   const template = JSON.stringify({ version: 'v2', plugins: [plugin] });
   const paths = files.flatMap((file) => ['--path', `${PACKAGE}/${file}`]);
-  execFileSync(BUF, ['generate', '--template', template, ...paths], { cwd: root, stdio: 'inherit' });
+  execFileSync(BUF, ['generate', '--template', template, ...paths], {
+    cwd: root,
+    stdio: 'inherit',
+  });
 }
 
 // The API and the key service speak gRPC. Every other service is served on the bus.

@@ -11,11 +11,15 @@ import { root } from './workspace.js';
 const INSTALLED_TOOLS = ['openssl', 'tshark', 'chromium'];
 
 function doctor(...flags) {
-  const { stdout } = spawnSync(process.execPath, ['dist/caravan.js', 'doctor', '--json', ...flags], {
-    cwd: root,
-    encoding: 'utf8',
-    stdio: ['ignore', 'pipe', 'inherit'],
-  });
+  const { stdout } = spawnSync(
+    process.execPath,
+    ['dist/caravan.js', 'doctor', '--json', ...flags],
+    {
+      cwd: root,
+      encoding: 'utf8',
+      stdio: ['ignore', 'pipe', 'inherit'],
+    },
+  );
   if (!stdout) throw new SetupError('`caravan doctor` did not run');
   return JSON.parse(stdout).findings.filter(({ state }) => state !== 'ok');
 }

@@ -19,7 +19,9 @@ export function run([program, ...args], env = {}) {
   const options = { cwd: root, env: { ...process.env, ...env }, stdio: ['inherit', 2, 2] };
   const { status, error } = spawnSync(program, args, options);
   if (status === 0) return;
-  throw new SetupError(`${[program, ...args].join(' ')} failed${error ? `: ${error.message}` : ''}`);
+  throw new SetupError(
+    `${[program, ...args].join(' ')} failed${error ? `: ${error.message}` : ''}`,
+  );
 }
 
 /** What a program prints, or nothing if it is absent or fails. */
@@ -28,4 +30,5 @@ export function outputOf([program, ...args]) {
   return status === 0 ? stdout.trim() : undefined;
 }
 
-export const isOnPath = (program) => outputOf(['sh', '-c', 'command -v "$0"', program]) !== undefined;
+export const isOnPath = (program) =>
+  outputOf(['sh', '-c', 'command -v "$0"', program]) !== undefined;

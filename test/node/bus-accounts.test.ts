@@ -79,7 +79,9 @@ describe.each(['cla', 'gateway'] as const)('with the bus credentials of %s', (se
     const before = await storedIn('deletions');
 
     const chunk = `${names.streamSubject('blobs')}.${blob}.0`;
-    connection.publish(`$JS.API.DIRECT.GET.${names.stream('blobs')}.${chunk}`, '', { reply: target });
+    connection.publish(`$JS.API.DIRECT.GET.${names.stream('blobs')}.${chunk}`, '', {
+      reply: target,
+    });
     connection.publish('$JS.API.INFO', '', { reply: target });
     const { streams } = await streamApi(as[service].bus);
     const own = `$KV.${names.bucket(service)}.x`;
@@ -116,7 +118,11 @@ describe.each(['cla', 'gateway'] as const)('with the bus credentials of %s', (se
 
   it("others' requests and replies cannot be overheard", async () => {
     const { connection, names } = as[service].bus;
-    for (const subject of ['>', names.method('SecurityService', '*'), `${names.inbox('custody')}.>`]) {
+    for (const subject of [
+      '>',
+      names.method('SecurityService', '*'),
+      `${names.inbox('custody')}.>`,
+    ]) {
       expect(String(await connection.subscribe(subject).closed)).toMatch(DENIED);
     }
   });
@@ -174,7 +180,7 @@ describe('the bus', () => {
     await expect(connection.request(inventory)).rejects.toThrow(DENIED);
   });
 
-  it("refuses a server that another authority has certified", async () => {
+  it('refuses a server that another authority has certified', async () => {
     const trustingOnlyItself = { ...otherNode, bus: { ...otherNode.bus, ca: undefined } };
     await expect(connect(busOptions(trustingOnlyItself, 'cla'))).rejects.toThrow(/certificate/);
   });

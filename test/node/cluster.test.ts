@@ -9,7 +9,9 @@ it('a node with two replicas of each service outlives its stream leader and one 
   });
   expect(node.record.processes.filter(({ ready }) => ready)).toHaveLength(12);
   const send = async (text: string) =>
-    expect(await node.cli(['send', '--to', 'ipn:1.1'], { input: text })).toMatchObject({ status: 0 });
+    expect(await node.cli(['send', '--to', 'ipn:1.1'], { input: text })).toMatchObject({
+      status: 0,
+    });
   const large = 'x'.repeat(600_000);
   await send(large);
 

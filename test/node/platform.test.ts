@@ -46,7 +46,10 @@ async function routing(route: () => unknown) {
   const serving = bus.serve(RoutingServiceDefinition, { route } as never);
   await bus.connection.flush();
   const caller = (await replicaOf('custody')).context.bus.caller(RoutingServiceDefinition);
-  return { serving, ask: () => caller.route(RoutingServiceDefinition.methods.route.requestType.create(), 100_000) };
+  return {
+    serving,
+    ask: () => caller.route(RoutingServiceDefinition.methods.route.requestType.create(), 100_000),
+  };
 }
 
 describe('a call on the bus', () => {
@@ -72,7 +75,9 @@ describe('a call on the bus', () => {
 
   it('fails when the server is lost, without waiting out its time, and works once it is back', async () => {
     let calls = 0;
-    const { ask } = await routing(() => (++calls === 1 ? new Promise(() => {}) : { decisions: [] }));
+    const { ask } = await routing(() =>
+      ++calls === 1 ? new Promise(() => {}) : { decisions: [] },
+    );
     const failed = expect(ask()).rejects.toThrow(BusCallError);
     await waitFor('the request', () => calls);
     await nats.restart();
@@ -86,7 +91,8 @@ describe('a blob', () => {
     const { blobs } = (await replicaOf('cla')).context;
     const bytes = randomBytes(1_200_000);
     const writer = blobs.writer();
-    for (let at = 0; at < bytes.length; at += 70_001) await writer.write(bytes.subarray(at, at + 70_001));
+    for (let at = 0; at < bytes.length; at += 70_001)
+      await writer.write(bytes.subarray(at, at + 70_001));
     const [{ blob }] = (await writer.finish()).ranges;
     const place = fc.oneof(fc.nat(bytes.length), fc.constantFrom(524_287, 524_288, 524_289));
     const readsBack = fc.asyncProperty(place, place, async (a, b) => {

@@ -47,7 +47,9 @@ describe('credentials', () => {
     expect(next).toEqual({ accounts: first.accounts, issued: ['cla', 'keys'] });
     const certificate = new X509Certificate(readFileSync(file('keys/cert.pem')));
     expect(certificate.checkHost('hsm.example')).toBe('hsm.example');
-    expect(certificate.checkIssued(new X509Certificate(readFileSync(file('cla/ca.pem'))))).toBe(true);
+    expect(certificate.checkIssued(new X509Certificate(readFileSync(file('cla/ca.pem'))))).toBe(
+      true,
+    );
 
     expect(first.accounts).not.toContain(readFileSync(file('cla/bus.nk'), 'utf8'));
     for (const secret of ['authority/key.pem', 'keys/key.pem', 'cla/bus.nk']) {

@@ -63,7 +63,9 @@ describe('the settings of caravan up', () => {
   });
 
   it('takes a setting with nothing after it as not given', () => {
-    const { config } = readSettings({ config: fileWith('id: ipn:7.0\npeers:\n#  - id: x\nbus:\n') });
+    const { config } = readSettings({
+      config: fileWith('id: ipn:7.0\npeers:\n#  - id: x\nbus:\n'),
+    });
     expect(config).toMatchObject({ peers: [], bus: { replicas: 1 } });
   });
 

@@ -17,7 +17,8 @@ function supervise(launches: Plan['launches']) {
   return { seen, supervisor: new Supervisor({ launches, replicas: 1, onChange }, log) };
 }
 
-const idle: Launch = (report) => spawn('sleep', ['60']).on('spawn', () => report({ state: 'ready' }));
+const idle: Launch = (report) =>
+  spawn('sleep', ['60']).on('spawn', () => report({ state: 'ready' }));
 
 describe('the supervisor', () => {
   it('restarts a NATS server whose JetStream has shut itself off', async () => {

@@ -57,9 +57,15 @@ describe.runIf(process.platform === 'linux')('one node, through its life (needs 
 
   it('runs NATS and the six services as its children, on loopback', () => {
     const { processes, api, listen, pid } = node.record;
-    expect(processes.map(({ service }) => service).sort()).toEqual(
-      ['cla', 'custody', 'gateway', 'keys', 'nats', 'routing', 'security'],
-    );
+    expect(processes.map(({ service }) => service).sort()).toEqual([
+      'cla',
+      'custody',
+      'gateway',
+      'keys',
+      'nats',
+      'routing',
+      'security',
+    ]);
     expect(processesOf(pid)).toEqual(expect.arrayContaining(processes.map((one) => one.pid)));
     const { bus, keys } = node.config;
     for (const address of [api, keys.listen, ...listen, ...bus.servers]) {
@@ -171,7 +177,10 @@ describe.concurrent('a node that cannot start', () => {
   it('says how to get a program that is missing, as doctor does', async () => {
     const env = { CARAVAN_SOFTHSM: '/nowhere/libsofthsm2.so' };
     const up = await caravan(['up', '--data', tempDir()], { env });
-    expect(up).toMatchObject({ status: 2, stderr: expect.stringMatching(/SoftHSM .* To get it: /) });
+    expect(up).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/SoftHSM .* To get it: /),
+    });
     const doctor = await caravan(['doctor', '--json'], { env });
     expect(doctor.status).toBe(1);
     expect(JSON.parse(doctor.stdout).findings).toContainEqual(

@@ -32,9 +32,7 @@ function listenAddress({ host, port }: Address, offset = 0): string {
 function tlsBlock({ servers, tlsDir }: BusServerOptions): string[] {
   if (!busLeavesLoopback(servers)) return [];
   const file = (name: string): string => quoted(join(tlsDir, name));
-  return [
-    `tls { cert_file: ${file('cert.pem')}, key_file: ${file('key.pem')}, timeout: 10 }`,
-  ];
+  return [`tls { cert_file: ${file('cert.pem')}, key_file: ${file('key.pem')}, timeout: 10 }`];
 }
 
 function clusterBlock(options: BusServerOptions, own: Address): string[] {

@@ -31,7 +31,12 @@ function lookAtNode(): Finding {
   const recent = version.localeCompare('20.19', 'en', { numeric: true }) >= 0;
   return recent
     ? { name: 'Node.js', state: 'ok', detail: version }
-    : { name: 'Node.js', state: 'missing', detail: version, remedy: 'install Node.js 20.19 or later' };
+    : {
+        name: 'Node.js',
+        state: 'missing',
+        detail: version,
+        remedy: 'install Node.js 20.19 or later',
+      };
 }
 
 function lookAtNats(server = findNatsServer()): Finding {
@@ -40,7 +45,11 @@ function lookAtNats(server = findNatsServer()): Finding {
   const named = process.env.CARAVAN_NATS_SERVER;
   const mend = named
     ? 'unset CARAVAN_NATS_SERVER'
-    : remedy('caravan doctor --fix', 'brew install nats-server', 'install nats-server 2.10 or later');
+    : remedy(
+        'caravan doctor --fix',
+        'brew install nats-server',
+        'install nats-server 2.10 or later',
+      );
   if (server === undefined) {
     const detail = named ? `${named} is not nats-server 2.9 or later` : 'the bus and the store';
     return { name, state: 'missing', detail, remedy: mend };
@@ -98,7 +107,11 @@ function testTool(name: string, use: string, debian: string, brew: string): Chec
   const look = (): Finding => {
     const path = findProgram(name);
     if (path !== undefined) return { name, state: 'ok', detail: path };
-    const mend = remedy(`sudo apt-get install ${debian}`, `brew install ${brew}`, `install ${name}`);
+    const mend = remedy(
+      `sudo apt-get install ${debian}`,
+      `brew install ${brew}`,
+      `install ${name}`,
+    );
     return { name, state: 'limited', detail: `the tests of ${use} skip`, remedy: mend };
   };
   return { look };

@@ -60,6 +60,7 @@ export const inPlainWords: z.core.$ZodErrorMap = (issue) => {
     return `${found(input)} is not one of ${issue.values.map(String).join(', ')}`;
   }
   if (issue.code !== 'invalid_type') return undefined;
-  const quote = issue.expected === 'string' && typeof input !== 'object' ? '; put it in quotes' : '';
+  const quote =
+    issue.expected === 'string' && typeof input !== 'object' ? '; put it in quotes' : '';
   return `expected ${KINDS[issue.expected] ?? issue.expected}, but found ${found(input)}${quote}`;
 };

@@ -1,4 +1,13 @@
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit, type ErrorCode } from 'yaml';
+import {
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+  type ErrorCode,
+} from 'yaml';
 import type { z } from 'zod';
 import { DocumentError, type Problem } from './document-error.js';
 import { findBlemish } from './typography.js';

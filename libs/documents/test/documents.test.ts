@@ -56,7 +56,10 @@ describe('a mistake', () => {
     ['holds itself', 'name: &a [*a]'],
     [
       'multiplies',
-      ['a0: &a0 [x]', ...[1, 2, 3, 4, 5, 6].map((n) => `a${n}: &a${n} [${`*a${n - 1},`.repeat(9)}]`)].join('\n'),
+      [
+        'a0: &a0 [x]',
+        ...[1, 2, 3, 4, 5, 6].map((n) => `a${n}: &a${n} [${`*a${n - 1},`.repeat(9)}]`),
+      ].join('\n'),
     ],
     ['nests without end', `name: ${'['.repeat(20_000)}`],
   ])('in a file that %s is a typed error', (_, content) => {

@@ -139,7 +139,7 @@ export class BlobStore {
     const query = { last_by_subj: this.subject(blob, index) };
     const stream = this.bus.names.stream('blobs');
     const patienceMs = this.bus.connection.info?.cluster ? ABSENT_MS.inCluster : ABSENT_MS.alone;
-    for (let waitedMs = 0; waitedMs < patienceMs; ) {
+    for (let waitedMs = 0; waitedMs < patienceMs;) {
       const chunk = await throughOutage(this.bus, () => direct.getMessage(stream, query));
       if (chunk !== null && chunk.data.length >= end) return chunk.data.subarray(start, end);
       const pauseMs = Math.min(20 + waitedMs, RETRY_PAUSE_MS);

@@ -17,7 +17,14 @@ export { isBusOutage } from './bus/outage.js';
 export { busAddress, busLeavesLoopback, isLoopback } from './bus/servers.js';
 export { ensureStream, streamApi } from './bus/streams.js';
 export { parseLinkUrl, type LinkScheme, type LinkUrl } from './config/link-url.js';
-export { checkConfig, isOwnEndpoint, loadConfig, ownIdFor, resolvePath, withoutBlanks } from './config/load.js';
+export {
+  checkConfig,
+  isOwnEndpoint,
+  loadConfig,
+  ownIdFor,
+  resolvePath,
+  withoutBlanks,
+} from './config/load.js';
 export type { Config } from './config/load.js';
 export { configJsonSchema, configSchema } from './config/schema.js';
 export { parseAddress, parseByteSize, parseDurationMs, type Address } from './config/values.js';

@@ -58,7 +58,10 @@ export async function ensureStream(
 export function openBucket(bus: Bus, service: ServiceName, replicas: number): Promise<KV> {
   return throughOutage(bus, async () => {
     const options = { replicas, allow_direct: false };
-    const bucket = await new Kvm(jetstream(bus.connection, timeoutOn(bus))).create(bus.names.bucket(service), options);
+    const bucket = await new Kvm(jetstream(bus.connection, timeoutOn(bus))).create(
+      bus.names.bucket(service),
+      options,
+    );
     const { config } = (await bucket.status()).streamInfo;
     if (config.num_replicas !== replicas) {
       await (await streamApi(bus)).streams.update(config.name, { num_replicas: replicas });

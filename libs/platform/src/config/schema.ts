@@ -16,7 +16,10 @@ export const configSchema = z.strictObject({
   credentials: path.optional().describe('The folder of credentials. Default: under `data`.'),
   baseDir: path.optional().describe("Where relative paths start. Default: this file's folder."),
   format: z.enum(FORMAT_NAMES).default('bp7').describe('The format of new bundles.'),
-  logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info').describe('The least that is logged.'),
+  logLevel: z
+    .enum(['debug', 'info', 'warn', 'error'])
+    .default('info')
+    .describe('The least that is logged.'),
   ...busSettings,
   ...linkSettings,
   ...routingSettings,

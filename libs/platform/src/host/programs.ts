@@ -6,7 +6,10 @@ import { delimiter, join } from 'node:path';
 /** Where `caravan doctor --fix` unpacks Debian packages, laid out like the root of a system. */
 export function unpackedRoot(): string {
   const { CARAVAN_CACHE, XDG_CACHE_HOME } = process.env;
-  return join(CARAVAN_CACHE || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'caravan'), 'root');
+  return join(
+    CARAVAN_CACHE || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'caravan'),
+    'root',
+  );
 }
 
 function isRunnable(file: string): boolean {
