@@ -57,7 +57,8 @@ async function findApi(data: string, patienceMs: number): Promise<string> {
     const record = recordIn(data);
     const waitedMs = performance.now() - since;
     if (record && isAlive(record)) {
-      if (record.state === 'running' || waitedMs > Math.min(patienceMs, START_MS)) return record.api;
+      if (record.state === 'running' || waitedMs > Math.min(patienceMs, START_MS))
+        return record.api;
     } else if (waitedMs > Math.min(patienceMs, START_GRACE_MS)) {
       throw new (record ? NegativeAnswer : UsageError)(
         `no node is running in ${resolve(data)}; start one with \`caravan up\`, ` +

@@ -1,4 +1,11 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -20,7 +27,9 @@ async function* chunks(...texts) {
 
 const hostile = fc.oneof(
   fc.string({ unit: 'binary', maxLength: 300 }),
-  fc.string({ unit: fc.constantFrom('..', '/', '\\', '.', '-', '\0', '\x1b[2J', '\x9b', '\u202e', 'a') }),
+  fc.string({
+    unit: fc.constantFrom('..', '/', '\\', '.', '-', '\0', '\x1b[2J', '\x9b', '\u202e', 'a'),
+  }),
 );
 
 test("no ID that a peer chooses names a path outside recv's folder", () => {

@@ -96,7 +96,9 @@ describe('authentication', () => {
     const subscription = await leaver.subscribe({ endpoint: 'ipn:1.8' });
     await operatorApi(api.operator.connection).revokeAccess({ holders: ['leaver'] });
     await expect(subscription[Symbol.asyncIterator]().next()).rejects.toThrow(/revoked/);
-    await expect(leaver.send({ destination: 'ipn:2.1' }, 'x')).rejects.toMatchObject(unauthenticated);
+    await expect(leaver.send({ destination: 'ipn:2.1' }, 'x')).rejects.toMatchObject(
+      unauthenticated,
+    );
     await other.stop();
   });
 });
@@ -116,7 +118,10 @@ describe('roles', () => {
   test('a viewer is shown no payload', async () => {
     const { id } = await camera.send({ destination: 'ipn:2.1' }, 'a secret picture');
     const filter = { id, source: '', destination: '', holding: 0, waitsFor: '' };
-    const { bundles } = await operatorApi(viewer.connection).listBundles({ filter, withBlocks: true });
+    const { bundles } = await operatorApi(viewer.connection).listBundles({
+      filter,
+      withBlocks: true,
+    });
     expect(bundles).toHaveLength(1);
     const { head, tail, payload } = bundles[0].blocks;
     expect(Buffer.concat([head, tail]).includes('secret')).toBe(false);
@@ -125,8 +130,12 @@ describe('roles', () => {
 
   test('no grant can be made in the name of a service or of the operator', async () => {
     for (const holder of ['security', 'operator', 'Security', '../keys']) {
-      const grants = [AccessGrant.fromPartial({ holder, role: 'viewer', fingerprint: '0'.repeat(64) })];
-      await expect(operatorApi(api.operator.connection).grantAccess({ grants })).rejects.toMatchObject({
+      const grants = [
+        AccessGrant.fromPartial({ holder, role: 'viewer', fingerprint: '0'.repeat(64) }),
+      ];
+      await expect(
+        operatorApi(api.operator.connection).grantAccess({ grants }),
+      ).rejects.toMatchObject({
         code: 'INVALID_ARGUMENT',
       });
     }
@@ -167,7 +176,10 @@ describe('granted endpoints', () => {
     await connection.call(acknowledge, { endpoint: 'ipn:1.7', receipts: [receipt] });
     expect(await camera.registrations()).toEqual([]);
     await answers.return();
-    const left = await waitFor('the delivery', async () => (await drain(api.operator, endpoint))[0]);
+    const left = await waitFor(
+      'the delivery',
+      async () => (await drain(api.operator, endpoint))[0],
+    );
     expect(left).toBe('not for the camera');
   });
 

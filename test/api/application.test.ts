@@ -52,7 +52,12 @@ describe('transmission', () => {
     });
     expect(made).toMatchObject({ ...flags, source: 'ipn:1.5', reportTo: 'ipn:8.8', priority: 0 });
     expect(made).toMatchObject({ singleton: false, reports: ['forwarded', 'deleted'] });
-    expect(made.service).toEqual({ priority: 0, critical: true, bestEffort: true, reliable: false });
+    expect(made.service).toEqual({
+      priority: 0,
+      critical: true,
+      bestEffort: true,
+      reliable: false,
+    });
     expect([lifetimeMs(made.bundle), hopCountOf(made.bundle)?.limit]).toEqual([90_000, 7]);
   });
 
@@ -164,15 +169,18 @@ describe('delivery', () => {
     expect(await drain(client, 'ipn:1.20')).toEqual([]);
   });
 
-  test.each([0, 1, 262_144, 262_145, 3_000_001])('a payload of %i bytes is intact', async (size) => {
-    const payload = randomBytes(size);
-    await client.send({ destination: 'ipn:1.21' }, payload);
-    for await (const delivery of await client.subscribe({ endpoint: 'ipn:1.21', count: 1 })) {
-      expect(sha256(await delivery.bytes())).toBe(sha256(payload));
-      await delivery.acknowledge();
-    }
-    expect.assertions(1);
-  });
+  test.each([0, 1, 262_144, 262_145, 3_000_001])(
+    'a payload of %i bytes is intact',
+    async (size) => {
+      const payload = randomBytes(size);
+      await client.send({ destination: 'ipn:1.21' }, payload);
+      for await (const delivery of await client.subscribe({ endpoint: 'ipn:1.21', count: 1 })) {
+        expect(sha256(await delivery.bytes())).toBe(sha256(payload));
+        await delivery.acknowledge();
+      }
+      expect.assertions(1);
+    },
+  );
 
   test('a delivery says who signed it and whether it was encrypted', async () => {
     api.onSubmit = (all) => api.store(all, { signers: ['ipn:7.0'], encrypted: true });
@@ -268,7 +276,8 @@ describe('through outages', () => {
       if (texts.length === 10) await restartGateway();
       if (texts.length === 30) await api.custody.crash();
       confirmations.push(delivery.acknowledge());
-      if (texts.length === 30) api.custody = await startService('custody', api.config, startCustody);
+      if (texts.length === 30)
+        api.custody = await startService('custody', api.config, startCustody);
     }
     await Promise.all(confirmations);
     expect(texts).toEqual(numbers(60));
@@ -280,7 +289,8 @@ describe('through outages', () => {
     await client.send({ destination: 'ipn:1.31' }, payload);
     const parts = [];
     for await (const delivery of await client.subscribe({ endpoint: 'ipn:1.31', count: 1 })) {
-      for await (const part of delivery.chunks()) if (parts.push(part) === 1) await restartGateway();
+      for await (const part of delivery.chunks())
+        if (parts.push(part) === 1) await restartGateway();
     }
     expect(sha256(Buffer.concat(parts))).toBe(sha256(payload));
   });

@@ -39,7 +39,9 @@ test('an event waits for a bus that is away', async () => {
 test('several gateway replicas build one chain, with each event once', async () => {
   const others = await Promise.all([api.addGateway(), api.addGateway()]);
   const credentials = await api.certify('operator');
-  const readers = others.map(({ address }) => operatorApi(api.connect(credentials, { address }).connection));
+  const readers = others.map(({ address }) =>
+    operatorApi(api.connect(credentials, { address }).connection),
+  );
   const names = Array.from({ length: 60 }, (_, at) => `key-${at}`);
   for (const name of names) keys.context.audit(keyEvent(name));
   await keys.context.audit.flush();
@@ -65,7 +67,9 @@ test('a flood of failures is summarised in a few records that count all of it', 
 test('the store drops only failures when it is full, and paging reaches every key record', async () => {
   const { bus } = api.gateway.context;
   const { streams } = await jetstreamManager(bus.connection);
-  const { config, state } = await streams.info(bus.names.stream('auditchain'), { subjects_filter: '>' });
+  const { config, state } = await streams.info(bus.names.stream('auditchain'), {
+    subjects_filter: '>',
+  });
   expect(config).toMatchObject({ max_msgs: -1, max_bytes: -1, max_age: 0 });
   expect(config.max_msgs_per_subject).toBe(20_000);
   expect(state.subjects[`${bus.names.streamSubject('auditchain')}.0`]).toBe(62);

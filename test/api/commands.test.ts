@@ -5,14 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { CaravanClient } from '@caravan/client';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import {
-  caravan,
-  CliProcess,
-  REPO_ROOT,
-  startNode,
-  tempDir,
-  waitFor,
-} from '../harness/index.js';
+import { caravan, CliProcess, REPO_ROOT, startNode, tempDir, waitFor } from '../harness/index.js';
 
 let node;
 let client;
@@ -25,7 +18,11 @@ afterAll(async () => {
   await node.stop();
 });
 
-const jsonLines = ({ stdout }) => stdout.trim().split('\n').map((line) => JSON.parse(line));
+const jsonLines = ({ stdout }) =>
+  stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
 
 describe.concurrent('send and recv', () => {
   test('a file arrives intact, and --out names a file with --count 1', async () => {
@@ -53,14 +50,21 @@ describe.concurrent('send and recv', () => {
     await client.send({ destination: 'ipn:1.3' }, 'precious');
     const closed = new CliProcess(['recv', 'ipn:1.3', '--count', '1', '--data', node.data]);
     closed.child.stdout.destroy();
-    expect(await closed.result).toMatchObject({ status: 2, stderr: expect.stringMatching(/keeps it/) });
+    expect(await closed.result).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/keeps it/),
+    });
     const again = await node.cli(['recv', 'ipn:1.3', '--count', '1', '--json']);
     expect(jsonLines(again)[0].payload).toBe(btoa('precious'));
   });
 
   test('recv exits 1 when too few bundles come in time', async () => {
     const result = await node.cli(['recv', 'ipn:1.4', '--count', '1', '--timeout', '200ms']);
-    expect(result).toMatchObject({ status: 1, stdout: '', stderr: expect.stringMatching(/timed out/) });
+    expect(result).toMatchObject({
+      status: 1,
+      stdout: '',
+      stderr: expect.stringMatching(/timed out/),
+    });
   });
 
   test('send --wait exits 1 and says why when the bundle is deleted', async () => {
@@ -102,7 +106,9 @@ describe.concurrent('operating', () => {
       node.cli(['bundles', 'show', id, '--json']),
     ]);
     expect(listed.stdout).toMatch(/ipn:44\.1 .* a route.* in (59 min|1 h)/);
-    expect(jsonLines(shown)).toMatchObject([{ id, holding: 'no-route', blocks: [{ kind: 'payload' }] }]);
+    expect(jsonLines(shown)).toMatchObject([
+      { id, holding: 'no-route', blocks: [{ kind: 'payload' }] },
+    ]);
     expect((await node.cli(['bundles', 'cancel', id])).status).toBe(0);
     expect((await node.cli(['bundles', 'trace', id])).stdout).toMatch(/deleted.*cancel/);
   });
@@ -125,7 +131,15 @@ describe.concurrent('operating', () => {
 
   test("caravan access issues no certificate in a service's name", async () => {
     const out = join(tempDir(), 'security');
-    const result = await node.cli(['access', 'issue', 'security', '--role', 'viewer', '--out', out]);
+    const result = await node.cli([
+      'access',
+      'issue',
+      'security',
+      '--role',
+      'viewer',
+      '--out',
+      out,
+    ]);
     expect([result.status, existsSync(out)]).toEqual([2, false]);
   });
 

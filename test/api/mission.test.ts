@@ -32,7 +32,10 @@ beforeAll(async () => {
   demo = new CliProcess(['demo', '--keep'], { env: { TMPDIR: temporary } });
   await waitFor('the demo', () => demo.ended || demo.stdout.includes('Ctrl-C'), 110_000);
   if (demo.ended) throw new Error(demo.stdout + demo.stderr);
-  folder = join(temporary, readdirSync(temporary).find((name) => name.startsWith('caravan-demo')));
+  folder = join(
+    temporary,
+    readdirSync(temporary).find((name) => name.startsWith('caravan-demo')),
+  );
 });
 afterAll(async () => {
   clients.forEach((client) => client.close());
@@ -64,21 +67,41 @@ test("the demo's file is in clear nowhere on the sender's or the relay's disk", 
 
 test('send --wait follows the reports of other nodes until delivery', async () => {
   const [sent, received] = await Promise.all([
-    caravan(['send', '--to', 'ipn:3.2', '--report', 'forwarded', '--wait', '--data', dataOf('control')], {
-      input: 'hello',
-    }),
+    caravan(
+      ['send', '--to', 'ipn:3.2', '--report', 'forwarded', '--wait', '--data', dataOf('control')],
+      {
+        input: 'hello',
+      },
+    ),
     caravan(['recv', 'ipn:3.2', '--count', '1', '--data', dataOf('craft')]),
   ]);
   expect(received.stdout).toBe('hello');
-  expect(sent).toMatchObject({ status: 0, stderr: expect.stringMatching(/ipn:3\.0 reports: delivered/) });
+  expect(sent).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/ipn:3\.0 reports: delivered/),
+  });
 });
 
 test('the example application files what is signed, and sends a receipt', async () => {
   const [credentials, archive] = [join(tempDir(), 'credentials'), tempDir()];
-  await caravan(['access', 'issue', 'telemetry', '--endpoint', 'ipn:3.10', '--out', credentials, '--data', dataOf('craft')]);
+  await caravan([
+    'access',
+    'issue',
+    'telemetry',
+    '--endpoint',
+    'ipn:3.10',
+    '--out',
+    credentials,
+    '--data',
+    dataOf('craft'),
+  ]);
   const { api } = readNodeRecord(dataOf('craft'));
   const script = join(REPO_ROOT, 'examples/ground-station.js');
-  const example = owned(spawn(process.execPath, [script, api, credentials, 'ipn:1.0', archive], { stdio: ['ignore', 'ignore', 'inherit'] }));
+  const example = owned(
+    spawn(process.execPath, [script, api, credentials, 'ipn:1.0', archive], {
+      stdio: ['ignore', 'ignore', 'inherit'],
+    }),
+  );
 
   await clientOf('station').send({ destination: 'ipn:3.10' }, 'from someone else');
   const sender = clientOf('control');
@@ -86,7 +109,9 @@ test('the example application files what is signed, and sends a receipt', async 
   for await (const receipt of await sender.subscribe({ endpoint: 'ipn:1.10', count: 1 })) {
     expect(String(await receipt.bytes())).toBe(`filed ${id}`);
   }
-  expect(readdirSync(archive).map((name) => readFileSync(join(archive, name), 'utf8'))).toEqual(['battery 81%']);
+  expect(readdirSync(archive).map((name) => readFileSync(join(archive, name), 'utf8'))).toEqual([
+    'battery 81%',
+  ]);
   example.kill('SIGTERM');
   expect(await once(example, 'exit')).toEqual([0, null]);
 });
@@ -104,51 +129,88 @@ function peakBytes(pid, sampled = 0) {
   return Math.max(Number(peak) * 1024 || 0, sampled);
 }
 
-test.for(['bp6', 'bp7'])('a large %s bundle, signed and encrypted, crosses three nodes with no service above 250 MB', { timeout: SOAK ? 1_800_000 : 120_000 }, async (format) => {
-  const [input, output] = [join(tempDir(), 'in'), join(tempDir(), 'out')];
-  function* noise() {
-    for (let left = LARGE_BYTES; left > 0; left -= 2 ** 20) yield randomBytes(Math.min(left, 2 ** 20));
-  }
-  await writeFile(input, noise());
+test.for(['bp6', 'bp7'])(
+  'a large %s bundle, signed and encrypted, crosses three nodes with no service above 250 MB',
+  { timeout: SOAK ? 1_800_000 : 120_000 },
+  async (format) => {
+    const [input, output] = [join(tempDir(), 'in'), join(tempDir(), 'out')];
+    function* noise() {
+      for (let left = LARGE_BYTES; left > 0; left -= 2 ** 20)
+        yield randomBytes(Math.min(left, 2 ** 20));
+    }
+    await writeFile(input, noise());
 
-  const peaks = {};
-  const note = (name, pid, sampled?) => (peaks[name] = peakBytes(pid, Math.max(peaks[name] ?? 0, sampled ?? 0)));
-  const apis = NAMES.map((name) => [name, operatorApi(clientOf(name).connection)]);
-  const sample = () =>
-    Promise.all(
-      apis.map(async ([name, api]) => {
-        const { replicas } = await api.getStatus();
-        for (const { service, pid, memoryBytes } of replicas) note(`${name} ${service}`, pid, memoryBytes);
-      }),
-    );
+    const peaks = {};
+    const note = (name, pid, sampled?) =>
+      (peaks[name] = peakBytes(pid, Math.max(peaks[name] ?? 0, sampled ?? 0)));
+    const apis = NAMES.map((name) => [name, operatorApi(clientOf(name).connection)]);
+    const sample = () =>
+      Promise.all(
+        apis.map(async ([name, api]) => {
+          const { replicas } = await api.getStatus();
+          for (const { service, pid, memoryBytes } of replicas)
+            note(`${name} ${service}`, pid, memoryBytes);
+        }),
+      );
 
-  const startedAt = performance.now();
-  const send = new CliProcess(['send', '--to', 'ipn:3.3', '--format', format, input, '--data', dataOf('control')]);
-  const recv = new CliProcess(['recv', 'ipn:3.3', '--count', '1', '--out', output, '--json', '--data', dataOf('craft')]);
-  while (!recv.ended && !send.child.exitCode) {
-    note('caravan send', send.child.pid);
-    note('caravan recv', recv.child.pid);
+    const startedAt = performance.now();
+    const send = new CliProcess([
+      'send',
+      '--to',
+      'ipn:3.3',
+      '--format',
+      format,
+      input,
+      '--data',
+      dataOf('control'),
+    ]);
+    const recv = new CliProcess([
+      'recv',
+      'ipn:3.3',
+      '--count',
+      '1',
+      '--out',
+      output,
+      '--json',
+      '--data',
+      dataOf('craft'),
+    ]);
+    while (!recv.ended && !send.child.exitCode) {
+      note('caravan send', send.child.pid);
+      note('caravan recv', recv.child.pid);
+      await sample();
+    }
+    const seconds = (performance.now() - startedAt) / 1000;
     await sample();
-  }
-  const seconds = (performance.now() - startedAt) / 1000;
-  await sample();
-  if (SOAK) {
-    const busPid = (name) => readNodeRecord(dataOf(name)).processes.find(({ service }) => service === 'nats').pid;
-    const all = [...Object.entries(peaks), ...NAMES.map((name) => [`${name} nats-server`, peakBytes(busPid(name))])];
-    const lines = all.map(([name, bytes]) => `${name.padEnd(20)} ${Math.round(bytes / 1e6)} MB`);
-    console.log(`${SOAK} of ${format} in ${seconds.toFixed(0)} s; peak resident memory:\n${lines.join('\n')}`);
-  }
+    if (SOAK) {
+      const busPid = (name) =>
+        readNodeRecord(dataOf(name)).processes.find(({ service }) => service === 'nats').pid;
+      const all = [
+        ...Object.entries(peaks),
+        ...NAMES.map((name) => [`${name} nats-server`, peakBytes(busPid(name))]),
+      ];
+      const lines = all.map(([name, bytes]) => `${name.padEnd(20)} ${Math.round(bytes / 1e6)} MB`);
+      console.log(
+        `${SOAK} of ${format} in ${seconds.toFixed(0)} s; peak resident memory:\n${lines.join('\n')}`,
+      );
+    }
 
-  expect(await send.result).toMatchObject({ status: 0 });
-  expect(JSON.parse((await recv.result).stdout)).toMatchObject({ signers: ['ipn:1.0'], encrypted: true });
-  expect(await sha256Of(output)).toBe(await sha256Of(input));
-  await Promise.all([input, output].map((file) => rm(file)));
-  expect(Object.keys(peaks)).toHaveLength(20);
-  expect(Object.entries(peaks).filter(([, bytes]) => bytes > MEMORY_LIMIT_BYTES)).toEqual([]);
-});
+    expect(await send.result).toMatchObject({ status: 0 });
+    expect(JSON.parse((await recv.result).stdout)).toMatchObject({
+      signers: ['ipn:1.0'],
+      encrypted: true,
+    });
+    expect(await sha256Of(output)).toBe(await sha256Of(input));
+    await Promise.all([input, output].map((file) => rm(file)));
+    expect(Object.keys(peaks)).toHaveLength(20);
+    expect(Object.entries(peaks).filter(([, bytes]) => bytes > MEMORY_LIMIT_BYTES)).toEqual([]);
+  },
+);
 
 test('the demo exits 0, and leaves no process behind', async () => {
-  const pids = NAMES.flatMap((name) => readNodeRecord(dataOf(name)).processes.map(({ pid }) => pid));
+  const pids = NAMES.flatMap((name) =>
+    readNodeRecord(dataOf(name)).processes.map(({ pid }) => pid),
+  );
   expect(pids).toHaveLength(21);
   expect((await demo.stop('SIGINT')).status).toBe(0);
   for (const pid of pids) expect(() => process.kill(pid, 0)).toThrow();

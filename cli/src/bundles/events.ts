@@ -27,7 +27,13 @@ const WAITS_FOR: Readonly<Partial<Record<Holding, string>>> = {
 };
 
 /** Completes "waits for". */
-export function describeWait({ holding, waitsFor }: { holding: Holding; waitsFor: string }): string {
+export function describeWait({
+  holding,
+  waitsFor,
+}: {
+  holding: Holding;
+  waitsFor: string;
+}): string {
   const what = WAITS_FOR[holding] ?? 'something unknown';
   if (holding === Holding.FORWARDING || holding === Holding.DELIVERY) return `${what} ${waitsFor}`;
   return waitsFor === '' ? what : `${what} (${waitsFor})`;
@@ -64,9 +70,12 @@ const ORIGINS = new Map([
 /** One line, safe for a terminal. */
 export function describeEvent({ kind, peer, reason, detail, rule }: BundleEvent): string {
   const peerWord = Object.hasOwn(PEER_WORD, kind) ? PEER_WORD[kind] : 'at';
-  let what = [kind.replace('-', ' '), peer && ` ${peerWord} ${peer}`, reason && `: ${reason}`].join('');
+  let what = [kind.replace('-', ' '), peer && ` ${peerWord} ${peer}`, reason && `: ${reason}`].join(
+    '',
+  );
   if (kind === 'reported') what = `${peer} reports: ${reason}`;
-  if (kind === 'received' && ORIGINS.has(reason)) what = `received ${peer ? `from ${peer}` : ORIGINS.get(reason)}`;
+  if (kind === 'received' && ORIGINS.has(reason))
+    what = `received ${peer ? `from ${peer}` : ORIGINS.get(reason)}`;
   const notes = [detail, rule && `rule ${rule}`].filter(Boolean).join('; ');
   return printable(notes === '' ? what : `${what} (${notes})`);
 }

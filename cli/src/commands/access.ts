@@ -6,7 +6,12 @@ import { compileEidPattern } from '@caravan/bundle';
 import { operatorApi, type Connection } from '@caravan/client';
 import { AccessGrant } from '@caravan/contracts';
 import { Option, type Command } from 'commander';
-import { credentialsFolder, withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
+import {
+  credentialsFolder,
+  withConnection,
+  withNodeOptions,
+  type NodeOptions,
+} from '../connect.js';
 import { issueCredentials } from '../credentials/certificates.js';
 import { UsageError } from '../exit.js';
 import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
@@ -37,7 +42,9 @@ async function issue(connection: Connection, holder: string, options: Options): 
   const api = operatorApi(connection);
   const earlier = (await api.listAccess()).grants.find((grant) => grant.holder === holder);
   if (earlier && stateOf(earlier) === 'valid' && !options.replace) {
-    throw new UsageError(`${holder} has credentials; add --replace to end those and issue new ones`);
+    throw new UsageError(
+      `${holder} has credentials; add --replace to end those and issue new ones`,
+    );
   }
   const isNew = !existsSync(out);
   if (!isNew && (await readdir(out)).length > 0) {
@@ -47,11 +54,19 @@ async function issue(connection: Connection, holder: string, options: Options): 
     await issueCredentials(options.authority ?? credentialsFolder(options), holder, out, { days });
     const certificate = new X509Certificate(await readFile(join(out, 'cert.pem')));
     const fingerprint = certificate.fingerprint256.replaceAll(':', '').toLowerCase();
-    const grant = { holder, role, endpoints, fingerprint, expiresAtMs: Date.parse(certificate.validTo) };
+    const grant = {
+      holder,
+      role,
+      endpoints,
+      fingerprint,
+      expiresAtMs: Date.parse(certificate.validTo),
+    };
     await api.grantAccess({ grants: [AccessGrant.fromPartial(grant)] });
     if (options.json) return printJson({ ...grant, credentials: out });
   } catch (error) {
-    const written = isNew ? [out] : ['ca.pem', 'cert.pem', 'key.pem'].map((name) => join(out, name));
+    const written = isNew
+      ? [out]
+      : ['ca.pem', 'cert.pem', 'key.pem'].map((name) => join(out, name));
     await Promise.all(written.map((path) => rm(path, { recursive: true, force: true })));
     throw error;
   }
@@ -86,7 +101,12 @@ export function define(command: Command): void {
   const pattern = parsedBy((text) => (compileEidPattern(text), text));
   const example = 'caravan access issue camera --endpoint ipn:1.7 --out camera-credentials';
 
-  add('issue', 'Write new credentials, and grant them a role', example, 'caravan access issue wall --role viewer --out wall')
+  add(
+    'issue',
+    'Write new credentials, and grant them a role',
+    example,
+    'caravan access issue wall --role viewer --out wall',
+  )
     .argument('<holder>', 'a name for the application or person')
     .requiredOption('--out <dir>', 'a new folder for ca.pem, cert.pem and key.pem')
     .addOption(
@@ -103,12 +123,16 @@ export function define(command: Command): void {
     .option('--replace', "end the holder's present credentials")
     .option('--authority <dir>', "the node's credentials folder (default: under --data)")
     .option('--json', 'print the grant as JSON')
-    .action((holder: string, options: Options) => withConnection(options, (to) => issue(to, holder, options)));
+    .action((holder: string, options: Options) =>
+      withConnection(options, (to) => issue(to, holder, options)),
+    );
   add('list', 'List who may call the API', 'caravan access list')
     .option('--json', 'one object a line')
     .action((options: Options) => withConnection(options, (to) => list(to, options)));
   add('revoke', "End a holder's access", 'caravan access revoke camera')
     .argument('<holder...>')
-    .action((holders: string[], options: Options) => withConnection(options, (to) => revoke(to, holders)));
+    .action((holders: string[], options: Options) =>
+      withConnection(options, (to) => revoke(to, holders)),
+    );
   withExamples(command, example);
 }

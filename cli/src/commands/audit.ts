@@ -75,7 +75,13 @@ export function define(command: Command): void {
     )
     .option('--json', 'one object a line')
     .action((options: Options) =>
-      withConnection(options, (connection) => (options.verify ? verify : show)(connection, options)),
+      withConnection(options, (connection) =>
+        (options.verify ? verify : show)(connection, options),
+      ),
     );
-  withExamples(withNodeOptions(command), 'caravan audit --kind key,policy', 'caravan audit --verify');
+  withExamples(
+    withNodeOptions(command),
+    'caravan audit --kind key,policy',
+    'caravan audit --verify',
+  );
 }

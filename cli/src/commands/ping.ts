@@ -53,7 +53,11 @@ async function exchange(
   const registration = { endpoint: source, name: `ping-${run}` };
   const done = new AbortController();
   stopSignal().addEventListener('abort', () => done.abort());
-  const replies = await client.subscribe({ ...registration, lingerMs: LINGER_MS, signal: done.signal });
+  const replies = await client.subscribe({
+    ...registration,
+    lingerMs: LINGER_MS,
+    signal: done.signal,
+  });
   const times: (number | null)[] = [];
   const unanswered = new Map<string, { number: number; sentAt: number }>();
 
@@ -71,7 +75,10 @@ async function exchange(
 
   async function listen(): Promise<void> {
     for await (const reply of replies) {
-      const tag = reply.payloadBytes > options.size * 2 ? '' : (await reply.bytes()).toString('latin1', 0, TAG_BYTES);
+      const tag =
+        reply.payloadBytes > options.size * 2
+          ? ''
+          : (await reply.bytes()).toString('latin1', 0, TAG_BYTES);
       const asked = unanswered.get(tag);
       const roundTripMs = Math.round((performance.now() - (asked?.sentAt ?? 0)) * 10) / 10;
       await reply.acknowledge();
@@ -80,7 +87,8 @@ async function exchange(
       times[asked.number - 1] = roundTripMs;
       const from = `${reply.payloadBytes} bytes from ${printable(reply.source)}`;
       const protection = describeProtection(reply);
-      if (!options.json) print(`${from}: seq=${asked.number} time=${roundTripMs} ms (${protection})`);
+      if (!options.json)
+        print(`${from}: seq=${asked.number} time=${roundTripMs} ms (${protection})`);
       if (times.length === options.count && unanswered.size === 0) return;
     }
   }
@@ -102,7 +110,8 @@ async function ping(target: Eid, options: Options): Promise<void> {
   const [sent, received] = [roundTripsMs.length, answered.length];
   const spread = [answered[0], answered[received >> 1], answered.at(-1)].join('/');
   if (options.json) printJson({ destination, sent, received, roundTripsMs });
-  else print(`${sent} sent, ${received} answered${received ? `; min/median/max ${spread} ms` : ''}`);
+  else
+    print(`${sent} sent, ${received} answered${received ? `; min/median/max ${spread} ms` : ''}`);
   if (received > 0) return;
   throw new NegativeAnswer(
     `no answer from ${destination} within ${formatDuration(options.timeout)}; ` +

@@ -38,7 +38,11 @@ async function* chunksOf(delivery: Delivery, bar: ProgressBar): AsyncGenerator<U
   }
 }
 
-async function output(delivery: Delivery, save: SavePayload | undefined, json = false): Promise<void> {
+async function output(
+  delivery: Delivery,
+  save: SavePayload | undefined,
+  json = false,
+): Promise<void> {
   const bar = new ProgressBar('receiving', delivery.payloadBytes);
   const chunks = chunksOf(delivery, bar);
   try {
@@ -52,10 +56,13 @@ async function output(delivery: Delivery, save: SavePayload | undefined, json = 
     }
   } catch (error) {
     if (error instanceof CaravanError) throw error;
-    throw new UsageError(`cannot write the payload, so the node keeps it: ${(error as Error).message}`);
+    throw new UsageError(
+      `cannot write the payload, so the node keeps it: ${(error as Error).message}`,
+    );
   }
   const { payloadBytes, source } = delivery;
-  if (!json) note(`${formatBytes(payloadBytes)} from ${printable(source)}: ${describeProtection(delivery)}`);
+  if (!json)
+    note(`${formatBytes(payloadBytes)} from ${printable(source)}: ${describeProtection(delivery)}`);
 }
 
 /** Returns how many were written and confirmed. */
@@ -78,7 +85,9 @@ async function receive(
   }
   if (unconfirmed === undefined) return received;
   const why = (unconfirmed as Error).message;
-  throw new NegativeAnswer(`the node did not confirm all that was written, and may repeat it: ${why}`);
+  throw new NegativeAnswer(
+    `the node did not confirm all that was written, and may repeat it: ${why}`,
+  );
 }
 
 async function recv(endpoint: string, options: Options): Promise<void> {
@@ -96,7 +105,8 @@ async function recv(endpoint: string, options: Options): Promise<void> {
     },
     PATIENCE_MS,
   );
-  if (count === undefined ? received > 0 || signal.reason === 'interrupt' : received === count) return;
+  if (count === undefined ? received > 0 || signal.reason === 'interrupt' : received === count)
+    return;
   const got = count === undefined ? 'nothing' : `${received} of ${plural(count, 'bundle')}`;
   const why = signal.reason === 'timeout' ? 'timed out: ' : '';
   throw new NegativeAnswer(`${why}${got} came for ${endpoint}`);
@@ -108,7 +118,11 @@ export function define(command: Command): void {
     .argument('<eid>', 'an endpoint of the node, or a group', parsedBy(parseEid))
     .option('--count <n>', 'stop after this many (default: run until Ctrl-C)', wholeNumber(1))
     .option('--out <path>', 'a folder, or with --count 1 a file (default: standard output)')
-    .option('--timeout <time>', 'stop after this long; exit 1 if too few came', parsedBy(parseDurationMs))
+    .option(
+      '--timeout <time>',
+      'stop after this long; exit 1 if too few came',
+      parsedBy(parseDurationMs),
+    )
     .option('--poll', 'take only what is waiting now; exit 1 if nothing is')
     .option('--name <name>', 'a registration of its own, which gets a copy of every bundle')
     .option('--at-most-once', 'from now on, discard duplicates of what was delivered')

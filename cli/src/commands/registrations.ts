@@ -66,7 +66,11 @@ export function define(command: Command): void {
   const starting = naming('start', 'Start a passive registration, or replace the options of one')
     .option('--at-most-once', 'discard duplicates of what was delivered')
     .option('--abandon', 'delete what arrives while nobody receives (default: keep it)')
-    .option('--linger <time>', 'end it after it has been passive this long', parsedBy(parseDurationMs))
+    .option(
+      '--linger <time>',
+      'end it after it has been passive this long',
+      parsedBy(parseDurationMs),
+    )
     .action(start);
   const ending = naming('end', 'End a registration').action(end);
   withExamples(withNodeOptions(listing), 'caravan registrations list --data node2');

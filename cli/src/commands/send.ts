@@ -112,7 +112,11 @@ export function define(command: Command): void {
     .option('--report-to <eid>', 'where reports go (default: this node)', eid)
     .option('--wait', 'follow its reports until it is delivered; exit 1 if it is not')
     .addOption(new Option('--until <event>', 'the same, for another event').choices(GOALS))
-    .option('--timeout <time>', 'the most to --wait, or to wait for a node that is away or full', duration)
+    .option(
+      '--timeout <time>',
+      'the most to --wait, or to wait for a node that is away or full',
+      duration,
+    )
     .option('--json', 'print the result as JSON')
     .action(send);
   withExamples(

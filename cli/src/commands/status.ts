@@ -30,7 +30,10 @@ async function showStatus(options: Options): Promise<void> {
     options.wait ?? PATIENCE_MS,
   );
   const { inventory, missing } = status;
-  const queues = inventory?.queues.map((queue) => ({ ...queue, holding: holdingName(queue.holding) }));
+  const queues = inventory?.queues.map((queue) => ({
+    ...queue,
+    holding: holdingName(queue.holding),
+  }));
   if (options.json) printJson({ ...status, inventory: inventory && { ...inventory, queues } });
   else printStatus(status);
   if (status.ready) return;

@@ -95,7 +95,10 @@ export class Story {
     this.check(state !== undefined && state !== 'up', 'the link to the spacecraft is down');
     this.check(held.protection?.hopAuthenticated, 'the first hop was authenticated');
     this.report(station, `authenticated the hop from ${held.neighbour}`);
-    this.report(station, `waits for ${describeWait(held)}, which is ${state === 'down' ? state : `down (${state})`}`);
+    this.report(
+      station,
+      `waits for ${describeWait(held)}, which is ${state === 'down' ? state : `down (${state})`}`,
+    );
 
     const blocks = describeHeld(held)?.blocks ?? [];
     const payload = blocks.find(({ kind }) => kind === 'payload');
@@ -124,7 +127,10 @@ export class Story {
       this.report(craft, `delivered to ${delivery.destination}, ${waited} after it was sent`);
       this.report(craft, describeProtection(delivery));
       const { signers, encrypted, hopAuthenticated } = delivery;
-      this.check(signers.length > 0 && encrypted && hopAuthenticated, 'it was protected all the way');
+      this.check(
+        signers.length > 0 && encrypted && hopAuthenticated,
+        'it was protected all the way',
+      );
       this.check(digest === original, 'the file is as it was sent');
       this.report(craft, `SHA-256 ${digest.slice(0, 16)}..., the same as the file's`);
     }
@@ -139,7 +145,10 @@ export class Story {
     this.report(control, `stored ${formatBytes(sent.payloadBytes)} as ${sent.id}`);
     await this.event(craft, sent, 'refused');
     const { inventory } = await this.status(craft);
-    this.check(inventory?.queues.every(({ bundles }) => bundles === 0), 'nothing of it was kept');
+    this.check(
+      inventory?.queues.every(({ bundles }) => bundles === 0),
+      'nothing of it was kept',
+    );
     const record = await this.until('the refusal is in the audit log', async () => {
       const audit = operatorApi(craft.client.connection);
       return (await audit.readAudit({ kinds: ['security-failure'] })).records[0];
@@ -153,7 +162,10 @@ export class Story {
     return control.client.send({ destination: DESTINATION }, open);
   }
 
-  private status(node: DemoNode, wanted = (_: GetStatusResponse): boolean => true): Promise<GetStatusResponse> {
+  private status(
+    node: DemoNode,
+    wanted = (_: GetStatusResponse): boolean => true,
+  ): Promise<GetStatusResponse> {
     return this.until(`${node.name} is ready`, async () => {
       const status = await operatorApi(node.client.connection).getStatus();
       return wanted(status) ? status : undefined;

@@ -56,7 +56,9 @@ export async function openInput(file = '-'): Promise<Payload> {
   const found = await access(file, constants.R_OK)
     .then(() => stat(file))
     .catch((error: NodeJS.ErrnoException) => {
-      throw new UsageError(`cannot read ${file}: ${READ_FAILURES[error.code ?? ''] ?? error.message}`);
+      throw new UsageError(
+        `cannot read ${file}: ${READ_FAILURES[error.code ?? ''] ?? error.message}`,
+      );
     });
   if (found.isDirectory()) throw new UsageError(`${file} is a folder; pack it into one file first`);
   const open = (): AsyncIterable<Uint8Array> =>

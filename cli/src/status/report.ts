@@ -48,20 +48,30 @@ export function printStatus(status: GetStatusResponse): void {
   const ago = (sinceMs: number): string => formatDuration(Math.max(0, nowMs - sinceMs));
   const state = status.ready ? paint('green', 'ready') : paint('red', 'not ready');
   const alarmed = alarms.length > 0 ? `, ${paint('yellow', plural(alarms.length, 'alarm'))}` : '';
-  print(`${paint('bold', printable(status.node))} is ${state}${alarmed} (NATS ${status.busVersion})`);
+  print(
+    `${paint('bold', printable(status.node))} is ${state}${alarmed} (NATS ${status.busVersion})`,
+  );
   section(
     'Alarms',
     [],
-    alarms.map(({ name, message, sinceMs }) => [{ text: name, colour: 'yellow' }, ago(sinceMs), message]),
+    alarms.map(({ name, message, sinceMs }) => [
+      { text: name, colour: 'yellow' },
+      ago(sinceMs),
+      message,
+    ]),
   );
-  const absent = status.missing.filter((name) => !status.replicas.some((one) => one.service === name));
+  const absent = status.missing.filter(
+    (name) => !status.replicas.some((one) => one.service === name),
+  );
   section(
     'Services',
     ['service', 'state', 'pid', 'up for', 'memory'],
     [
       ...status.replicas.map((replica): Cell[] => [
         replica.service,
-        replica.ready ? { text: 'ready', colour: 'green' } : { text: 'not ready', colour: 'yellow' },
+        replica.ready
+          ? { text: 'ready', colour: 'green' }
+          : { text: 'not ready', colour: 'yellow' },
         String(replica.pid),
         ago(replica.startedAtMs),
         formatBytes(replica.memoryBytes),

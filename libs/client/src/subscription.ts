@@ -162,7 +162,8 @@ export class Subscription implements AsyncIterable<Delivery> {
   private async acknowledge({ key, receipts }: Open): Promise<void> {
     this.open.delete(key);
     this.handled.add(key);
-    if (this.handled.size > REMEMBERED) this.handled.delete(this.handled.values().next().value ?? '');
+    if (this.handled.size > REMEMBERED)
+      this.handled.delete(this.handled.values().next().value ?? '');
     await Promise.all(receipts.map((receipt) => this.acknowledger.acknowledge(receipt)));
   }
 }

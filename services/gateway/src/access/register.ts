@@ -63,7 +63,10 @@ export class AccessRegister {
     const grant = (await this.recent()).find(fits) ?? (await this.list()).find(fits);
     if (grant === undefined) {
       const advice = 'an operator can issue new ones with `caravan access issue`';
-      throw new ApiError('UNAUTHENTICATED', `these credentials of ${holder} give no access; ${advice}`);
+      throw new ApiError(
+        'UNAUTHENTICATED',
+        `these credentials of ${holder} give no access; ${advice}`,
+      );
     }
     if (grant.revokedAtMs > 0) {
       throw new ApiError('UNAUTHENTICATED', `the credentials of ${holder} have been revoked`);
@@ -83,7 +86,13 @@ export class AccessRegister {
     await this.put(grants.map((grant) => ({ ...grant, ...made })));
     for (const { holder, role, endpoints, fingerprint } of grants) {
       const detail = `${[role, ...endpoints].join(' ')}, certificate ${fingerprint.slice(0, 16)}`;
-      this.context.audit({ kind: 'access', action: 'grant', actor: by.holder, subject: holder, detail });
+      this.context.audit({
+        kind: 'access',
+        action: 'grant',
+        actor: by.holder,
+        subject: holder,
+        detail,
+      });
     }
     await this.context.audit.flush();
   }

@@ -106,7 +106,8 @@ export function applicationArea(context: ServiceContext): Area {
       },
       startRegistrations: {
         role: 'application',
-        run: (request, caller) => registrations.start(request.registrations, caller).then(() => ({})),
+        run: (request, caller) =>
+          registrations.start(request.registrations, caller).then(() => ({})),
       },
       endRegistrations: {
         role: 'application',
@@ -119,7 +120,10 @@ export function applicationArea(context: ServiceContext): Area {
         run: async (_request, caller) => ({ registrations: await registrations.list(caller) }),
       },
       subscribe: { role: 'application', run: (...call) => receiver.subscribe(...call) },
-      download: { role: 'application', run: (request, caller) => receiver.download(request, caller) },
+      download: {
+        role: 'application',
+        run: (request, caller) => receiver.download(request, caller),
+      },
       acknowledge: {
         role: 'application',
         run: (request, caller) => receiver.acknowledge(request, caller).then(() => ({})),

@@ -17,7 +17,11 @@ export function ticketOf(receipt: string): Ticket {
   throw new ApiError('INVALID_ARGUMENT', 'a receipt comes from a delivery');
 }
 
-export function describeDelivery(collected: Collected, ticket: Ticket, bytes: BundleBytes): Delivery {
+export function describeDelivery(
+  collected: Collected,
+  ticket: Ticket,
+  bytes: BundleBytes,
+): Delivery {
   const bundle = decodeBundle(bytes);
   const { administrative, applicationAck } = handlingOf(bundle);
   const payload = payloadOf(bundle);

@@ -181,7 +181,11 @@ export class Sender {
     } catch (thrown) {
       const error = toApiError(thrown);
       if (error.code !== 'UNAVAILABLE') throw thrown;
-      return batch.map(() => ({ verdict: Verdict.RETRY, reason: 'no-answer', detail: error.message }));
+      return batch.map(() => ({
+        verdict: Verdict.RETRY,
+        reason: 'no-answer',
+        detail: error.message,
+      }));
     }
   }
 }

@@ -98,7 +98,12 @@ export class Subscription {
     const delivery = describeDelivery(collected, ticket, bundle);
     const inlineBytes = delivery.payload.length;
     this.inlineBytes += inlineBytes;
-    this.unacknowledged.set(delivery.receipt, { ticket, lease, inlineBytes, external: bundle.payload });
+    this.unacknowledged.set(delivery.receipt, {
+      ticket,
+      lease,
+      inlineBytes,
+      external: bundle.payload,
+    });
     return delivery;
   }
 }

@@ -75,7 +75,8 @@ export function planTransmission(
   const { priority = PRIORITY.normal, critical, bestEffort, reliable } = asked;
   if (bestEffort && reliable) throw invalid('a bundle cannot be both best-effort and reliable');
   const reports = asked.reports.map((kind) => choice('a report', REPORT_KINDS, kind));
-  const isGroup = asked.group || config.groups.some((group) => sameEid(group.endpoint, destination));
+  const isGroup =
+    asked.group || config.groups.some((group) => sameEid(group.endpoint, destination));
   const service = { priority, critical, bestEffort, reliable };
   const ownReportTo = reports.length > 0 ? ownIdFor(config, source) : undefined;
   return {

@@ -48,7 +48,11 @@ export function lastingAt(head: ChainRecord | undefined): { number: number; hash
   return isFailure(head) ? { number: head.lastingNumber, hash: head.lastingHash } : head;
 }
 
-export function link(head: ChainRecord | undefined, number: number, entry: AuditEntry): ChainRecord {
+export function link(
+  head: ChainRecord | undefined,
+  number: number,
+  entry: AuditEntry,
+): ChainRecord {
   const lasting = lastingAt(head);
   const record = {
     version: 1 as const,

@@ -106,7 +106,9 @@ export class Calls {
       const caller = await this.register.authenticate(identity);
       if (shape.requestStream || shape.responseStream) watch = this.watch(identity, caller, end);
       if (shape.requestStream) signal.addEventListener('abort', () => call.push(null));
-      const request = shape.requestStream ? call.iterator({ destroyOnReturn: false }) : call.request;
+      const request = shape.requestStream
+        ? call.iterator({ destroyOnReturn: false })
+        : call.request;
       const result = invoke(area, method, request, caller, signal);
       if (reply) reply(null, await result);
       else await writeAll(call, result, signal);

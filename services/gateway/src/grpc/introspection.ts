@@ -30,7 +30,9 @@ export function addIntrospection(
   const paths = areas.flatMap(({ definition }) => Object.values(definition)[0]?.path ?? []);
   const services = paths.map((path) => path.split('/')[1] ?? '');
   const contracts = { caravan: { fileDescriptorProtos: fileDescriptors() } };
-  new ReflectionService(contracts as unknown as PackageDefinition, { services }).addToServer(server);
+  new ReflectionService(contracts as unknown as PackageDefinition, { services }).addToServer(
+    server,
+  );
 
   const health = new HealthImplementation();
   let wasServing: boolean | undefined;
@@ -38,7 +40,8 @@ export function addIntrospection(
     const isServing = bus.connected && !signal.aborted;
     if (isServing === wasServing) return;
     wasServing = isServing;
-    for (const name of ['', ...services]) health.setStatus(name, isServing ? 'SERVING' : 'NOT_SERVING');
+    for (const name of ['', ...services])
+      health.setStatus(name, isServing ? 'SERVING' : 'NOT_SERVING');
   };
   update();
   const timer = setInterval(update, HEALTH_CHECK_MS).unref();

@@ -40,7 +40,9 @@ export async function serveGrpc(
     server.addService(area.definition as ServiceDefinition, Object.fromEntries(handlers));
   }
   const addService: Server['addService'] = (definition, handlers) => {
-    const guarded = Object.entries(handlers).map(([name, own]) => [name, calls.guard(own)] as const);
+    const guarded = Object.entries(handlers).map(
+      ([name, own]) => [name, calls.guard(own)] as const,
+    );
     server.addService(definition, Object.fromEntries(guarded));
   };
   addIntrospection({ addService }, context, areas);
