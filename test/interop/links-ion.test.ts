@@ -117,7 +117,8 @@ describe.skipIf(!ION)('a live ION', () => {
     expect(receiver.exitCode, logs()).toBe(0);
     expect(ion.read('testfile1').equals(large)).toBe(true);
     await waitFor('the store to be empty', async () => {
-      return !(await node.cli(['bundles', 'list', '--json'])).stdout.includes(`ipn:${ion.number}.1`);
+      const { status, stdout } = await node.cli(['bundles', 'list', '--json']);
+      return status === 0 && !stdout.includes(`ipn:${ion.number}.1`);
     });
   });
 });

@@ -94,7 +94,7 @@ describe.concurrent('bundles from a TCP link', () => {
     expect(rig.tally('link.refused', { reason: 'too-large' })).toBe(1);
   });
 
-  it('a bundle that makes security fail is refused after a few tries, and the others pass', async () => {
+  it('a bundle that makes security fail is left with its sender after a few tries, and the others pass', async () => {
     const rig = await node({ listen });
     rig.verdict = (bytes) => {
       if (bytes.includes('poison')) throw new Error('it broke');

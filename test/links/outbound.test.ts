@@ -43,6 +43,13 @@ describe.concurrent('bundles to a TCP link', () => {
     await peer.acked(1);
   });
 
+  it('a peer whose address is out of reach gets its bundles over the connection that it opened', async () => {
+    const unreachable = `tcpcl://127.0.0.1:${await freePort()}`;
+    const rig = await node({ listen: ['tcpcl://127.0.0.1:0'], ...towards(unreachable) });
+    await rig.enqueue([bundle('behind NAT')]);
+    expect(textsOf(await (await dial(rig.port)).received(1))).toEqual(['behind NAT']);
+  });
+
   it("security is told the smaller of the peer's limit and the link's", async () => {
     const sink = await listen({ transferMru: 5000 });
     const rig = await node(towards(`${sink.url}?maxBundleSize=9kB`));

@@ -14,3 +14,4 @@ export type {
   StreamSession,
   Terms,
 } from './stream-session.js';
+export { SLOWEST_LINK_BYTES_PER_MS } from './transmission.js';

@@ -8,9 +8,6 @@ import type { Closure, Departed, SessionEvents, StreamSession } from './stream-s
 import { Transmission } from './transmission.js';
 import { writeReject, writeTerminateReply } from './v4.js';
 
-/** A receiver is given time to check and store a large bundle, at this rate, before it answers. */
-const SLOWEST_CHECK_BYTES_PER_MS = 2000;
-
 interface Established {
   readonly agreement: Agreement;
   readonly reception: Reception;
@@ -95,7 +92,7 @@ export class TcpclSession implements StreamSession {
     const { agreement, transmission, reception } = established;
     const { keepaliveMs } = agreement;
     if (transmission.waiting) transmission.unansweredMs += elapsedMs;
-    const patienceMs = options.stallMs + transmission.waitingBytes / SLOWEST_CHECK_BYTES_PER_MS;
+    const patienceMs = options.stallMs + transmission.allowanceMs;
     if (keepaliveMs > 0 && liveness.silentMs >= 2 * keepaliveMs) {
       this.abort('idle-timeout', 'the peer has gone silent');
     } else if (liveness.stalledMs >= options.stallMs) {

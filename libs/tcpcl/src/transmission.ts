@@ -10,13 +10,17 @@ import type { Output } from './output.js';
 import type { Departed } from './stream-session.js';
 import type { Wire } from './wire.js';
 
+/** A slower link needs its rate set, which makes its segments small. */
+export const SLOWEST_LINK_BYTES_PER_MS = 1;
+const SLOWEST_CHECK_BYTES_PER_MS = 2000;
+
 interface Transfer extends TransferId {
   readonly id: number;
   readonly length: number;
   readonly departed: Departed;
   sentBytes: number;
   ackedBytes: number;
-  segments: number;
+  largestSegment: number;
 }
 
 /** The outbound transfers of a session, pipelined. */
@@ -45,16 +49,17 @@ export class Transmission {
     return this.pending.size > (this.current ? 1 : 0);
   }
 
-  /** The size of the oldest transfer that waits. */
-  get waitingBytes(): number {
-    return this.oldest()?.length ?? 0;
+  /** How long the oldest transfer may need for a segment to cross, and for the whole to be stored. */
+  get allowanceMs(): number {
+    const { largestSegment = 0, length = 0 } = this.oldest() ?? {};
+    return largestSegment / SLOWEST_LINK_BYTES_PER_MS + length / SLOWEST_CHECK_BYTES_PER_MS;
   }
 
   begin(length: number, departed: Departed): void {
     const id = this.nextId++;
     const idHigh = Math.floor(id / 2 ** 32);
     const idLow = id >>> 0;
-    this.current = { id, idHigh, idLow, length, departed, sentBytes: 0, ackedBytes: 0, segments: 0 };
+    this.current = { id, idHigh, idLow, length, departed, sentBytes: 0, ackedBytes: 0, largestSegment: 0 };
     this.pending.set(id, this.current);
   }
 
@@ -67,7 +72,7 @@ export class Transmission {
         bytes.length <= this.segmentBytes ? bytes : bytes.subarray(at, at + this.segmentBytes);
       const start = transfer.sentBytes === 0 ? SEGMENT_START : 0;
       transfer.sentBytes += data.length;
-      transfer.segments++;
+      transfer.largestSegment = Math.max(transfer.largestSegment, data.length);
       const end = transfer.sentBytes === transfer.length ? SEGMENT_END : 0;
       this.wire.segment(this.out, transfer, start | end, data.length, transfer.length);
       this.out.bytes(data);
@@ -86,7 +91,7 @@ export class Transmission {
     if (transfer === undefined) return id < this.nextId;
     if (message.type === 'refuse') {
       this.finish(transfer, message.reason);
-      if (this.wire.version === 3 && transfer.segments > 1) {
+      if (this.wire.version === 3 && transfer.largestSegment < transfer.length) {
         // Some peers refuse once and some for each segment, so later answers cannot be matched.
         throw new TcpclError('the peer refused a bundle of several segments');
       }

@@ -60,7 +60,9 @@ export const linkSettings = {
             .describe('The memory for unfinished blocks, for each peer and direction.'),
           maxBlockSize: positive(byteSize).prefault('16MiB').describe('The largest block received.'),
         })
-        .prefault({}),
+        .prefault({})
+        .describe('The LTP engine.'),
     })
-    .prefault({}),
+    .prefault({})
+    .describe('What holds for all links. The options of one link stand in its URL.'),
 };

@@ -50,7 +50,7 @@ export class Admission {
       context.tallies.add('link.refused', { link: origin.link, reason: 'breaks-security' });
       context.log.error(
         { err: error, neighbour: origin.neighbour },
-        'security fails whenever it is given this bundle, which is therefore refused',
+        'security fails whenever it is given this bundle, which is therefore left with its sender',
       );
       return 'poison';
     }

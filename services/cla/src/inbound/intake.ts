@@ -147,7 +147,7 @@ export class Intake {
     const bundles = batch.map((entry) => entry.bundle as BundleBytes);
     const outcomes = this.cla.deadline.aborted ? [] : await this.admission.admit(bundles);
     if (outcomes === 'poison') {
-      for (const entry of batch) this.finish(entry, 'not-acceptable');
+      for (const entry of batch) this.finish(entry, 'retransmit');
       return [];
     }
     const givingUp = this.cla.deadline.aborted || Date.now() >= this.giveUpAtMs;

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { NodeId } from '@caravan/bundle';
 import { Carriage } from '@caravan/contracts';
 import { holdLease, parseLinkUrl, type LinkUrl } from '@caravan/platform';
@@ -5,6 +6,8 @@ import type { Cla } from '../cla.js';
 import { ACCEPTED_RANK, laneOf, tlsModeOf, type Link } from '../link.js';
 import { forward } from './forwarder.js';
 import { Pacer } from './pacer.js';
+
+const CALL_BACK_MS = 2000;
 
 /** The reliable or the best-effort traffic of one neighbour. */
 interface Lane {
@@ -24,6 +27,7 @@ interface Neighbour {
 export class Dispatch {
   private readonly neighbours = new Map<NodeId, Neighbour>();
   private readonly meters = new Map<NodeId, { freeAtMs: number }>();
+  private readonly calls = new EventEmitter();
   private readonly nextHops: ReadonlySet<string>;
 
   constructor(private readonly cla: Cla) {
@@ -43,8 +47,26 @@ export class Dispatch {
     return this.nextHops.has(id) || this.cla.contacts.isPlanned(id);
   }
 
+  /** The listener hears when this neighbour dials in. Returns what ends that. */
+  onCall(id: NodeId, listener: () => void): () => void {
+    this.calls.on(`from ${id}`, listener);
+    return () => this.calls.off(`from ${id}`, listener);
+  }
+
   /** Returns what to call when the link is no longer up. */
   offer(link: Link): () => void {
+    if (link.rank < ACCEPTED_RANK || !this.urlsOf(link.neighbour).some((url) => url)) {
+      return this.add(link);
+    }
+    // Some nodes discard what comes back over a connection of theirs, so the configured link,
+    // which is likely to work now that the neighbour is there, gets the first chance.
+    this.calls.emit(`from ${link.neighbour}`);
+    let withdraw = (): void => clearTimeout(timer);
+    const timer = setTimeout(() => (withdraw = this.add(link)), CALL_BACK_MS);
+    return () => withdraw();
+  }
+
+  private add(link: Link): () => void {
     const id = link.neighbour;
     const idle = (): Lane => ({ work: Promise.resolve() });
     const neighbour = this.neighbours.get(id) ?? {

@@ -67,7 +67,10 @@ export class Connection {
     const session = this.newSession({
       established: (terms) => this.begin(terms),
       transferStarted: (arrival) => this.receiver?.started(arrival),
-      transferData: (bytes) => this.receiver?.data(bytes),
+      transferData: (bytes) => {
+        this.activeAtMs = this.pipe.heardAtMs;
+        this.receiver?.data(bytes);
+      },
       transferEnded: () => this.receiver?.ended(),
       transferBroken: (refusal) => this.receiver?.broken(refusal),
       closed: (closure) => {
@@ -94,6 +97,11 @@ export class Connection {
 
   get established(): boolean {
     return this.receiver !== undefined;
+  }
+
+  /** An STCP sender would lose the next bundle that it writes, so its keepalives count as activity. */
+  get idleSinceMs(): number {
+    return Math.max(this.activeAtMs, this.url.scheme === 'stcp' ? this.pipe.heardAtMs : 0);
   }
 
   /** Lets the transfers under way finish, for a few seconds. */

@@ -55,6 +55,17 @@ export function keepDialling(cla: Cla, dispatch: Dispatch, peer: Peer): Promise<
     return closure;
   }
 
+  /** A call from the peer shows that it is back, and cuts the wait short. */
+  async function backOff(ms: number, signal: AbortSignal): Promise<void> {
+    const over = new AbortController();
+    const end = (): void => over.abort();
+    const unhear = dispatch.onCall(neighbour, end);
+    signal.addEventListener('abort', end);
+    await Promise.all([pause(ms, over.signal), pause(Math.min(ms, FIRST_DELAY_MS), signal)]);
+    signal.removeEventListener('abort', end);
+    unhear();
+  }
+
   async function redial(state: LinkState, signal: AbortSignal): Promise<void> {
     const version = url.scheme === 'tcpclv3' ? 3 : 4;
     board.set(state, 'connecting');
@@ -71,7 +82,7 @@ export function keepDialling(cla: Cla, dispatch: Dispatch, peer: Peer): Promise<
       board.set(state, 'down', closure.detail);
       delayMs = Math.min(delayMs, maxRedialDelay);
       const requestedMs = Math.min(closure.reconnectMs ?? 0, MAX_REQUESTED_DELAY_MS);
-      await pause(Math.max(requestedMs, delayMs * (0.75 + Math.random() / 4)), signal);
+      await backOff(Math.max(requestedMs, delayMs * (0.75 + Math.random() / 4)), signal);
     }
   }
 

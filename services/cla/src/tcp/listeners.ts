@@ -72,7 +72,7 @@ export class TcpListeners {
   private endIdle(): void {
     const idleSinceMs = performance.now() - this.cla.context.config.links.idleTimeout;
     for (const connection of this.strangers()) {
-      if (connection.activeAtMs > idleSinceMs) continue;
+      if (connection.idleSinceMs > idleSinceMs) continue;
       this.connections.delete(connection);
       connection.end('idle-timeout', 'it was idle for links.idleTimeout');
     }

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { StreamSession } from '@caravan/tcpcl';
+import { SLOWEST_LINK_BYTES_PER_MS, type StreamSession } from '@caravan/tcpcl';
 import { messageOf } from '../link.js';
 import type { Outlet } from './sender.js';
 
@@ -27,6 +27,8 @@ export class Pipe implements Outlet {
   /** Counts ticks, so that a process that was paused does not blame its peers for the gap. */
   private clockMs = 0;
   private blockedMs = 0;
+  /** When anything at all was last received. */
+  heardAtMs = performance.now();
   private unwritten = 0;
   private reading = true;
   private closing = false;
@@ -98,6 +100,7 @@ export class Pipe implements Outlet {
   }
 
   private readonly received = (bytes: Buffer): void => {
+    this.heardAtMs = performance.now();
     const handshake = this.session.receive(bytes);
     if (handshake) return this.startTls(handshake);
     this.regulate();
@@ -163,7 +166,8 @@ export class Pipe implements Outlet {
   private tick(): void {
     this.session.tick((this.clockMs += TICK_MS), this.reading);
     this.blockedMs = this.unwritten > 0 ? this.blockedMs + TICK_MS : 0;
-    if (this.blockedMs >= this.owner.stallMs) this.destroy('the peer has stopped reading');
+    const patienceMs = this.owner.stallMs + this.unwritten / SLOWEST_LINK_BYTES_PER_MS;
+    if (this.blockedMs >= patienceMs) this.destroy('the peer has stopped reading');
     this.poke();
   }
 }

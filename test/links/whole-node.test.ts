@@ -1,0 +1,88 @@
+// One node under `caravan up`, with two replicas of every service, between scripted neighbours.
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
+import { findProgram } from '@caravan/platform';
+import { beforeAll, expect, it } from 'vitest';
+import { startNode, tempDir, waitFor } from '../harness/index.js';
+import { dial, listen } from './peer.js';
+import { bundle, textsOf } from './rig.js';
+
+const tshark = findProgram('tshark');
+if (!tshark) console.warn('tshark is not installed: our traffic is not dissected');
+
+/** Passes connections on to a port, and keeps what crosses the first. */
+async function recorder(port) {
+  const chunks = [];
+  let calls = 0;
+  const server = createServer((near) => {
+    const far = connect({ host: '127.0.0.1', port });
+    const first = calls++ === 0;
+    for (const [from, to, direction] of [[near, far, 'O'], [far, near, 'I']]) {
+      from.unref().on('error', () => to.destroy()).pipe(to);
+      if (first) from.on('data', (bytes) => chunks.push({ direction, bytes }));
+    }
+  }).unref();
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return { chunks, port: server.address().port };
+}
+
+/** What tshark makes of a connection: the values of each field, in order. */
+function dissect(chunks, fields) {
+  const [dump, capture] = ['dump.txt', 'traffic.pcapng'].map((name) => join(tempDir(), name));
+  const packets = chunks.flatMap(({ direction, bytes }) =>
+    bytes.toString('hex').match(/.{1,60000}/g).map((hex) => `${direction}\n000000 ${hex.replace(/../g, '$& ')}\n`),
+  );
+  writeFileSync(dump, packets.join(''));
+  execFileSync(findProgram('text2pcap'), ['-q', '-D', '-T', '4556,40000', dump, capture], { stdio: 'pipe' });
+  const args = ['-2', '-n', '-r', capture, '-T', 'json', ...fields.flatMap((field) => ['-e', field])];
+  const frames = JSON.parse(execFileSync(tshark, args, { stdio: 'pipe' }).toString());
+  return fields.map((field) => frames.flatMap(({ _source }) => _source.layers[field] ?? []));
+}
+
+let node, sink, outward;
+beforeAll(async () => {
+  sink = await listen({ segmentMru: 20_000 });
+  outward = await recorder(Number(new URL(sink.url).port));
+  const peers = [{ id: 'ipn:2.0', url: `tcpcl://127.0.0.1:${outward.port}` }];
+  node = await startNode({ args: ['--insecure'], settings: { id: 'ipn:5.0', replicas: 2, peers } });
+});
+
+it.skipIf(!tshark)('tshark dissects our bp7 and TCPCLv4 traffic with no malformed field', async () => {
+  const inward = await recorder(Number(new URL(node.url).port));
+  const source = await dial(inward.port, 'ipn:1.0');
+  source.send(bundle('relayed', { hopLimit: 9 }), bundle('clockless', { createdAtMs: undefined }));
+  await source.acked(2);
+  await node.cli(['send', '--to', 'ipn:2.1', '--report', 'all'], { input: randomBytes(50_000) });
+  await sink.received(3);
+
+  const complaints = ['_ws.malformed', '_ws.expert.message', '_ws.expert.severity'];
+  const fields = ['tcpcl.v4.mhdr.type', 'bpv7.primary.dst_uri', 'bpv7.crc_status', ...complaints];
+  const [types, destinations, crcs, malformed, messages, severities] = dissect(outward.chunks, fields);
+  expect(new Set(types.map(Number))).toEqual(new Set([7, 1, 2]));
+  expect(destinations).toEqual(['ipn:2.1', 'ipn:2.1', 'ipn:2.1']);
+  expect(new Set(crcs)).toEqual(new Set(['1']));
+  expect(malformed).toEqual([]);
+  const WARNING = 0x600000;
+  expect(messages.filter((_, at) => Number(severities[at]) >= WARNING)).toEqual([]);
+  expect(dissect(inward.chunks, fields).slice(1, 4).map(({ length }) => length > 0)).toEqual([true, true, false]);
+});
+
+it('when the replica that owns a link is paused another takes it, and it stays with one', async () => {
+  const live = () => sink.sessions.filter(({ closed }) => !closed);
+  const send = (text) => node.cli(['send', '--to', 'ipn:2.1'], { input: text });
+  const { pid } = await waitFor('the owner', () => node.logs().find(({ msg, url }) => msg === 'link up' && url.endsWith(`:${outward.port}`)));
+  const resume = node.pauseService('cla', node.pidOf('cla', 0) === pid ? 0 : 1);
+  const before = sink.bundles.length;
+  await send('while paused');
+  await waitFor('the other replica', () => sink.sessions[1]?.bundles.length > 0);
+  resume();
+  await waitFor('the old owner to let go', () => live().length === 1);
+  await send('after');
+  await waitFor('the second bundle', () => live()[0].bundles.length > 1);
+  expect(textsOf(live()[0].bundles)).toEqual(['while paused', 'after']);
+  expect(sink.bundles.length - before).toBeLessThanOrEqual(3);
+});
