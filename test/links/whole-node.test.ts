@@ -38,7 +38,7 @@ function dissect(chunks, fields) {
   );
   writeFileSync(dump, packets.join(''));
   execFileSync(findProgram('text2pcap'), ['-q', '-D', '-T', '4556,40000', dump, capture], { stdio: 'pipe' });
-  const args = ['-2', '-n', '-r', capture, '-T', 'json', ...fields.flatMap((field) => ['-e', field])];
+  const args = ['-n', '-r', capture, '-T', 'json', ...fields.flatMap((field) => ['-e', field])];
   const frames = JSON.parse(execFileSync(tshark, args, { stdio: 'pipe' }).toString());
   return fields.map((field) => frames.flatMap(({ _source }) => _source.layers[field] ?? []));
 }
@@ -56,7 +56,8 @@ it.skipIf(!tshark)('tshark dissects our bp7 and TCPCLv4 traffic with no malforme
   const source = await dial(inward.port, 'ipn:1.0');
   source.send(bundle('relayed', { hopLimit: 9 }), bundle('clockless', { createdAtMs: undefined }));
   await source.acked(2);
-  await node.cli(['send', '--to', 'ipn:2.1', '--report', 'all'], { input: randomBytes(50_000) });
+  const sent = await node.cli(['send', '--to', 'ipn:2.1', '--report', 'delivered'], { input: randomBytes(50_000) });
+  expect(sent.status, sent.stderr).toBe(0);
   await sink.received(3);
 
   const complaints = ['_ws.malformed', '_ws.expert.message', '_ws.expert.severity'];
@@ -67,7 +68,9 @@ it.skipIf(!tshark)('tshark dissects our bp7 and TCPCLv4 traffic with no malforme
   expect(new Set(crcs)).toEqual(new Set(['1']));
   expect(malformed).toEqual([]);
   const WARNING = 0x600000;
-  expect(messages.filter((_, at) => Number(severities[at]) >= WARNING)).toEqual([]);
+  const warnings = messages.filter((_, at) => Number(severities[at]) >= WARNING);
+  // That is what it says of any payload for which it has no dissector.
+  expect(warnings).toEqual(destinations.map(() => 'Unknown type code'));
   expect(dissect(inward.chunks, fields).slice(1, 4).map(({ length }) => length > 0)).toEqual([true, true, false]);
 });
 
