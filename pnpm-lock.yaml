@@ -187,6 +187,9 @@ importers:
       '@caravan/contracts':
         specifier: workspace:*
         version: link:../contracts
+      '@caravan/documents':
+        specifier: workspace:*
+        version: link:../documents
       '@grpc/grpc-js':
         specifier: ^1.14.7
         version: 1.14.7

@@ -1,5 +1,7 @@
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { connect as connectHttp2 } from 'node:http2';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { operatorApi } from '@caravan/client';
 import { AccessGrant, ApplicationServiceService, OperatorServiceService } from '@caravan/contracts';
@@ -7,7 +9,7 @@ import { createAuthority } from '@caravan/keys';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { service as health } from 'grpc-health-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { waitFor } from '../harness/index.js';
+import { tempDir, waitFor } from '../harness/index.js';
 import { drain, startApi } from './in-process.js';
 
 let api;
@@ -76,6 +78,15 @@ describe('authentication', () => {
   test('a grant in the configuration holds for any certificate of that holder', async () => {
     const filed = api.connect(await api.certify('filed'));
     expect(await filed.identify()).toMatchObject({ role: 'application', endpoints: ['ipn:1.9'] });
+  });
+
+  test('credentials that Windows has saved as UTF-16 with CRLF still work', async () => {
+    const folder = tempDir();
+    for (const [name, pem] of Object.entries(await api.certify('filed'))) {
+      const text = `\ufeff${String(pem).replaceAll('\n', '\r\n')}`;
+      writeFileSync(join(folder, `${name}.pem`), text, 'utf16le');
+    }
+    expect((await api.connect(folder).identify()).holder).toBe('filed');
   });
 
   test("the client refuses a server whose certificate is not the gateway's", async () => {

@@ -1,7 +1,10 @@
 import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
 import { promisify } from 'node:util';
 import { CaravanClient } from '@caravan/client';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -141,6 +144,21 @@ describe.concurrent('operating', () => {
       out,
     ]);
     expect([result.status, existsSync(out)]).toEqual([2, false]);
+  });
+
+  test('a client gets past a replica that accepts its connection and then freezes', async () => {
+    const [host, port] = node.record.api.split(':');
+    const sockets = [];
+    const balancer = createServer((socket) => {
+      if (sockets.push(socket) > 1) pipeline(socket, connect(Number(port), host), socket, () => {});
+    });
+    await once(balancer.listen(0, host), 'listening');
+    const address = `${host}:${balancer.address().port}`;
+    const patient = new CaravanClient({ ...node.access, address });
+    expect((await patient.identify()).node).toBe('ipn:1.0');
+    patient.close();
+    sockets.forEach((socket) => socket.destroy());
+    balancer.close();
   });
 
   test('buf curl can call the API by reflection alone', async () => {

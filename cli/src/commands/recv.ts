@@ -78,7 +78,14 @@ async function receive(
   let received = 0;
   let unconfirmed: unknown;
   for await (const delivery of subscription) {
-    await output(delivery, save, options.json);
+    try {
+      await output(delivery, save, options.json);
+    } catch (error) {
+      // No part of a file is left behind, so the next bundle can follow.
+      if (!save || !(error instanceof CaravanError) || error.code !== 'NOT_FOUND') throw error;
+      note(`${printable(delivery.id)}: ${error.message}`);
+      continue;
+    }
     received++;
     // Not awaited, so that the next is written meanwhile. Leaving the loop waits for all of them.
     delivery.acknowledge().catch((error: unknown) => (unconfirmed ??= error));
@@ -104,7 +111,11 @@ async function recv(endpoint: string, options: Options): Promise<void> {
         : receive(new CaravanClient(connection), endpoint, options, save, signal);
     },
     PATIENCE_MS,
-  );
+  ).catch((error: unknown) => {
+    if (!(error instanceof CaravanError) || error.code !== 'CANCELLED') throw error;
+    const why = signal.reason === 'timeout' ? 'timed out' : 'interrupted';
+    throw new NegativeAnswer(`${why}; the node keeps what was not written whole`);
+  });
   if (count === undefined ? received > 0 || signal.reason === 'interrupt' : received === count)
     return;
   const got = count === undefined ? 'nothing' : `${received} of ${plural(count, 'bundle')}`;

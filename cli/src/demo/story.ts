@@ -164,7 +164,7 @@ export class Story {
 
   private status(
     node: DemoNode,
-    wanted = (_: GetStatusResponse): boolean => true,
+    wanted: (status: GetStatusResponse) => boolean = () => true,
   ): Promise<GetStatusResponse> {
     return this.until(`${node.name} is ready`, async () => {
       const status = await operatorApi(node.client.connection).getStatus();

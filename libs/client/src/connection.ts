@@ -1,12 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Client, type ChannelCredentials, type ServiceError } from '@grpc/grpc-js';
-import {
-  channelCredentials,
-  readCredentials,
-  SERVER_NAME,
-  type Credentials,
-} from './credentials.js';
+import type { ServiceError } from '@grpc/grpc-js';
+import { Channel } from './channel.js';
+import { readCredentials, type Credentials } from './credentials.js';
 import { CaravanError, fromGrpc, isOutage, UnreachableError } from './errors.js';
 
 export interface ConnectOptions {
@@ -43,20 +39,6 @@ export type Stubs<S extends Record<string, AnyMethod>> = {
 const DEFAULT_PATIENCE_MS = 30_000;
 const CALL_TIMEOUT_MS = 60_000;
 const FIRST_PAUSE_MS = 50;
-const CHANNEL_OPTIONS = {
-  'grpc.ssl_target_name_override': SERVER_NAME,
-  'grpc.enable_http_proxy': 0,
-  'grpc.enable_retries': 0,
-  'grpc.enable_channelz': 0,
-  'grpc.service_config_disable_resolution': 1,
-  'grpc.use_local_subchannel_pool': 1,
-  'grpc.initial_reconnect_backoff_ms': 100,
-  'grpc.max_reconnect_backoff_ms': 1000,
-  'grpc.keepalive_time_ms': 4000,
-  'grpc.keepalive_timeout_ms': 8000,
-  'grpc.max_receive_message_length': 32 * 2 ** 20,
-  'grpc-node.flow_control_window': 2 * 2 ** 20,
-};
 
 function complete<Request>(method: Method<Request, unknown>, fields: Fields<Request>): Buffer {
   const request = method.requestDeserialize(Buffer.alloc(0));
@@ -68,21 +50,20 @@ function complete<Request>(method: Method<Request, unknown>, fields: Fields<Requ
 export class Connection {
   readonly patienceMs: number;
   private readonly closing = new AbortController();
-  private readonly secure: ChannelCredentials;
-  private current: { readonly address: string; readonly client: Client };
+  private readonly channel: Channel;
 
   constructor(private readonly options: ConnectOptions) {
-    const { credentials } = options;
+    const { address, credentials } = options;
     this.patienceMs = options.patienceMs ?? DEFAULT_PATIENCE_MS;
-    this.secure = channelCredentials(
+    this.channel = new Channel(
+      typeof address === 'string' ? () => address : address,
       typeof credentials === 'string' ? readCredentials(credentials) : credentials,
     );
-    this.current = this.dial(this.wantedAddress());
     setMaxListeners(0, this.closing.signal);
   }
 
   get address(): string {
-    return this.current.address;
+    return this.channel.address;
   }
 
   get closed(): AbortSignal {
@@ -124,7 +105,7 @@ export class Connection {
         if (!mayRepeat(error) || performance.now() >= giveUpAt) throw error;
         if (failures === 3 && error instanceof CaravanError) this.options.onOutage?.(error);
         await sleep(Math.min(500, FIRST_PAUSE_MS * 2 ** failures));
-        this.followNode();
+        this.channel.followNode();
       }
     }
     throw new CaravanError('CANCELLED', 'the client was closed');
@@ -136,7 +117,7 @@ export class Connection {
     request: Fields<Request>,
     timeoutMs = CALL_TIMEOUT_MS,
   ): Promise<Response> {
-    const { client, address } = this.current;
+    const { client, address } = this.channel;
     return new Promise((resolve, reject) => {
       const call = client.makeUnaryRequest(
         method.path,
@@ -186,7 +167,7 @@ export class Connection {
     request: Fields<Request>,
     signal?: AbortSignal,
   ): AsyncGenerator<Response> {
-    const { client, address } = this.current;
+    const { client, address } = this.channel;
     const call = client.makeServerStreamRequest(
       method.path,
       (fields) => complete(method, fields),
@@ -210,7 +191,7 @@ export class Connection {
     method: Method<Request, Response>,
     requests: AsyncIterable<Fields<Request>>,
   ): Promise<Response> {
-    const { client, address } = this.current;
+    const { client, address } = this.channel;
     let ended = false;
     let wake = (): void => undefined;
     let settle: (error: ServiceError | null, response?: Response) => void;
@@ -245,7 +226,7 @@ export class Connection {
 
   close(): void {
     this.closing.abort();
-    this.current.client.close();
+    this.channel.close();
   }
 
   private cancelOn(call: { cancel(): void }, signal?: AbortSignal): () => void {
@@ -254,21 +235,5 @@ export class Connection {
     for (const each of signals) each.addEventListener('abort', cancel);
     if (signal?.aborted) cancel();
     return () => signals.forEach((each) => each.removeEventListener('abort', cancel));
-  }
-
-  private wantedAddress(): string {
-    const { address } = this.options;
-    return typeof address === 'string' ? address : address();
-  }
-
-  private dial(address: string): Connection['current'] {
-    return { address, client: new Client(address, this.secure, CHANNEL_OPTIONS) };
-  }
-
-  private followNode(): void {
-    const address = this.wantedAddress();
-    if (address === this.current.address || this.closed.aborted) return;
-    this.current.client.close();
-    this.current = this.dial(address);
   }
 }

@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { readText } from '@caravan/documents';
 import { credentials, type ChannelCredentials } from '@grpc/grpc-js';
 import { CaravanError } from './errors.js';
 
@@ -16,12 +16,10 @@ export const SERVER_NAME = 'gateway';
 /** Reads ca.pem, cert.pem and key.pem, as `caravan access issue` writes them. */
 export function readCredentials(folder: string): Credentials {
   const read = (name: string): Buffer => {
-    const file = join(folder, name);
     try {
-      return readFileSync(file);
+      return Buffer.from(readText(join(folder, name)));
     } catch (cause) {
-      const { code } = cause as NodeJS.ErrnoException;
-      const message = `cannot read ${file} (${code}); credentials are a folder with ca.pem, cert.pem and key.pem`;
+      const message = `${(cause as Error).message}; credentials are a folder with ca.pem, cert.pem and key.pem`;
       throw new CaravanError('UNAUTHENTICATED', message, { cause });
     }
   };

@@ -39,7 +39,7 @@ export class UnreachableError extends CaravanError {
   }
 }
 
-const NEVER_SENT = /^(No connection established|Name resolution failed)/;
+const NEVER_SENT = /^(No connection established|Name resolution failed|Channel closed before)/;
 const BAD_CERTIFICATE = /certificate|unknown ca/i;
 
 export function fromGrpc(cause: ServiceError, address: string): CaravanError {
@@ -51,7 +51,8 @@ export function fromGrpc(cause: ServiceError, address: string): CaravanError {
     const message = `the credentials are not those of the node at ${address} (${why})`;
     return new CaravanError('UNAUTHENTICATED', message, { cause });
   }
-  return new UnreachableError(`no node answers at ${address} (${why ?? cause.details})`, { cause });
+  const silent = cause.details.startsWith('Channel closed') ? 'no handshake' : cause.details;
+  return new UnreachableError(`no node answers at ${address} (${why ?? silent})`, { cause });
 }
 
 /** Whether waiting may cure it. */

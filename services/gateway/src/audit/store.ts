@@ -7,6 +7,8 @@ const INBOX = 'audit';
 const CHAIN = 'auditchain';
 /** Per service, for changes and for failures apart, while no gateway runs. */
 const MAX_WAITING_EVENTS = 50_000;
+/** The others, which handle what peers send, cannot add records that are kept for ever. */
+const MAKERS_OF_CHANGES = ['keys', 'security', 'routing', 'gateway'];
 
 export interface Placed {
   readonly place: number;
@@ -59,10 +61,11 @@ export class AuditStore {
     // Bus permissions vouch for the subject, and nothing vouches for the content.
     const [service = '', lane] = message.subject.split('.').slice(-2);
     const text = (field: string): string => String(event[field] ?? '').slice(0, 1000);
+    const isChange = lane === 'change' && MAKERS_OF_CHANGES.includes(service);
     return {
       atMs: Number(event.atMs) || message.time.getTime(),
       service,
-      kind: (lane === 'change' && text('kind')) || 'security-failure',
+      kind: (isChange && text('kind')) || 'security-failure',
       action: text('action'),
       actor: text('actor'),
       subject: text('subject'),
