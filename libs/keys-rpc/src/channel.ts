@@ -8,11 +8,11 @@ export const DEFAULT_KEYS_ADDRESS = '127.0.0.1:4551';
 /** Names the operator on whose behalf the gateway calls. */
 export const ACTOR_HEADER = 'caravan-actor-bin';
 
-/** For both ends. A peer that has stopped is noticed within nine seconds. */
+/** For both ends. A peer that has stopped is noticed within eleven seconds. */
 export const TRANSPORT_OPTIONS = {
   'grpc.max_receive_message_length': 64 * 2 ** 20,
   'grpc.keepalive_time_ms': 3000,
-  'grpc.keepalive_timeout_ms': 6000,
+  'grpc.keepalive_timeout_ms': 8000,
   'grpc.enable_channelz': 0,
   'grpc-node.flow_control_window': 2 * 2 ** 20,
 };
