@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { planJsonSchema } from '@caravan/cgr';
 import { parseYaml } from '@caravan/documents';
 import { checkConfig, configJsonSchema } from '@caravan/platform';
 import { policyJsonSchema } from '@caravan/policy';
@@ -49,6 +50,7 @@ describe('what `npm run schemas` writes', () => {
   it.each([
     ['config', configJsonSchema],
     ['policy', policyJsonSchema],
+    ['plan', planJsonSchema],
   ])('has the JSON Schema of %s files as the code reads them', async (name, schema) => {
     await expectFile(join(REPO_ROOT, `schemas/${name}.schema.json`), JSON.stringify(schema()));
   });

@@ -56,6 +56,7 @@ export function define(command: Command): void {
     .option('--peer-key <eid=file>', 'a secret shared with a neighbour; may be repeated', repeated)
     .option('--policy <file>', 'the security policy (default: authenticate every hop)')
     .addOption(new Option('--insecure', 'require nothing and add nothing').conflicts('policy'))
+    .option('--plan <file>', "a contact plan: ION's, HDTN's or YAML")
     .option('--log-level <level>', 'debug, info, warn or error')
     .option('--json', 'print the addresses as JSON once the node is ready')
     .action(up);

@@ -41,6 +41,7 @@ type NamedFile = [setting: SettingPath, file: string | undefined];
 function checkFiles({ config, faultIn }: Settings): void {
   const files: NamedFile[] = [
     [['policy'], config.policy],
+    [['plan'], config.plan],
     [['bus', 'ca'], config.bus.ca],
     [['keys', 'module'], config.keys.module],
     [['keys', 'pinFile'], config.keys.pinFile],

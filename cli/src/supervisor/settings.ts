@@ -18,6 +18,7 @@ export interface UpFlags {
   readonly peerKey?: readonly string[];
   readonly policy?: string;
   readonly insecure?: boolean;
+  readonly plan?: string;
   readonly logLevel?: string;
 }
 
@@ -92,9 +93,10 @@ class Overlay {
 }
 
 function applyFlags(overlay: Overlay, flags: UpFlags): void {
-  const { id, data, api, listen, policy, insecure, logLevel } = flags;
+  const { id, data, api, listen, policy, insecure, plan, logLevel } = flags;
   if (id !== undefined) overlay.set('id', id, `--id ${id}`);
   if (data !== undefined) overlay.set('data', data && resolve(data), `--data ${data}`);
+  if (plan !== undefined) overlay.set('plan', plan && resolve(plan), `--plan ${plan}`);
   if (logLevel !== undefined) overlay.set('logLevel', logLevel, `--log-level ${logLevel}`);
   if (api !== undefined) overlay.setApi(api);
   if (listen !== undefined) overlay.setListen(listen);

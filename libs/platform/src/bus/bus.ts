@@ -149,7 +149,7 @@ export class Bus {
         this.connected = true;
         this.log.info(`the bus is back, at ${status.server}`);
       } else if (status.type === 'error') {
-        this.log.error({ err: status.error }, 'the bus refused something');
+        this.log.warn({ err: status.error }, 'the bus reports');
       }
     }
     this.connected = false;
