@@ -197,8 +197,7 @@ describe('blocks', () => {
 
   test('a previous-hop block is read, and removed on forwarding', () => {
     const bundle = decodeBundle(hex(`${CBHE} 05 10 08 ${ascii('ipn\x007.0\0')} ${PAYLOAD}`));
-    const fromHdtn = decodeBundle(hex(`${CBHE} 05 10 08 ${ascii('ipn:7.0\0')} ${PAYLOAD}`));
-    expect([bundle, fromHdtn].map(previousNodeOf)).toEqual(['ipn:7.0', 'ipn:7.0']);
+    expect(previousNodeOf(bundle)).toBe('ipn:7.0');
     const forwarded = prepareForHop(bundle, { localNode: 'ipn:9.0', dwellMs: 0 });
     expect(toHex(encodeToBytes(forwarded))).toBe(toHex(hex(CBHE + PAYLOAD)));
   });

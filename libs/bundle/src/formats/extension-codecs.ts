@@ -34,14 +34,11 @@ export type ExtensionCodecs = {
 };
 
 export const BP6_EXTENSIONS: ExtensionCodecs = {
-  // RFC 6259 §2: one EID reference and no data, or two null-terminated strings. HDTN writes one.
+  // RFC 6259 §2: one EID reference and no data, or two null-terminated strings.
   'previous-node': {
-    read(reader, block) {
-      const cited = block.eidReferences?.[0];
-      if (cited) return cited;
-      const first = readEidPart(reader, 'scheme');
-      return (first.includes(':') ? first : `${first}:${readEidPart(reader, 'SSP')}`) as Eid;
-    },
+    read: (reader, block) =>
+      block.eidReferences?.[0] ??
+      (`${readEidPart(reader, 'scheme')}:${readEidPart(reader, 'SSP')}` as Eid),
     write: (writer, eid) => writer.raw(Buffer.from(`${splitEid(eid).join('\0')}\0`)),
   },
   // The custody transfer enhancement block, which aggregate custody signals refer to.
