@@ -71,6 +71,13 @@ function isProse(bytes: Uint8Array): boolean {
   return /^[\s!-~]{8,}$/.test(Buffer.from(bytes.subarray(0, SNIFFED_BYTES)).toString('latin1'));
 }
 
+function verdictOn(bytes: Uint8Array): string {
+  if (bytes.length === 0) return 'empty';
+  if (isProse(bytes)) return 'this is text, and neither hexadecimal nor a bundle';
+  const format = detectFormat(bytes);
+  return format ? `not a valid ${format} bundle` : 'not a bundle';
+}
+
 function bundleBytes(content: Buffer, name: string): Uint8Array {
   if (content.length > limitFor(content)) {
     throw new UsageError(
@@ -104,9 +111,6 @@ export async function readBundleFile(path: string): Promise<BundleFile> {
     return { name, bytes, bundle: decodeBundle(bytes) };
   } catch (cause) {
     if (!(cause instanceof BundleFormatError)) throw cause;
-    const format = isProse(bytes) ? undefined : detectFormat(bytes);
-    const verdict =
-      bytes.length === 0 ? 'empty' : `not a ${format ? `valid ${format} ` : ''}bundle`;
-    throw new UsageError(`${name}: ${verdict}: ${cause.message}`, { cause });
+    throw new UsageError(`${name}: ${verdictOn(bytes)}: ${cause.message}`, { cause });
   }
 }

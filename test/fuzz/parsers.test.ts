@@ -3,12 +3,14 @@ import { fuzz, SCALE, type Target } from './target.js';
 import { BUNDLE_TARGETS } from './targets/bundles.js';
 import { FILE_TARGETS } from './targets/files.js';
 import { LINK_TARGETS } from './targets/links.js';
+import { PLAN_TARGETS } from './targets/plans.js';
 import { SECURITY_TARGETS } from './targets/security.js';
 
 const TARGETS: readonly Target[] = [
   ...BUNDLE_TARGETS,
   ...SECURITY_TARGETS,
   ...LINK_TARGETS,
+  ...PLAN_TARGETS,
   ...FILE_TARGETS,
 ];
 

@@ -91,7 +91,7 @@ function securityNodes({ security }: BlockDescription): TreeNode[] {
       suite: security.suite,
       'security source': security.source,
       'security destination': security.destination,
-      protects: security.summary,
+      summary: security.summary,
     }),
     ...itemsNode('parameters', security.parameters),
     ...itemsNode('results', security.results),
