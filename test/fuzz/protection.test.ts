@@ -64,6 +64,7 @@ function bitsToFlip(bundle: Bundle, random: Random): Set<number> {
 }
 
 test('no changed bit in a protected field verifies', { timeout: 120_000 * SCALE }, async () => {
+  const faults: Error[] = [];
   const counts = { samples: 0, flips: 0, harmless: 0 };
   for (const sample of await securedSamples()) {
     const bytes = bytesOf(sample.bundle);
@@ -91,7 +92,8 @@ test('no changed bit in a protected field verifies', { timeout: 120_000 * SCALE 
           expected,
         );
       } catch (error) {
-        throw faultIn(`${sample.name}, bit ${bit & 7} of byte ${bit >> 3}`, changed, error);
+        faults.push(faultIn(`${sample.name}, bit ${bit & 7} of byte ${bit >> 3}`, changed, error));
+        break;
       }
     }
   }
@@ -99,5 +101,6 @@ test('no changed bit in a protected field verifies', { timeout: 120_000 * SCALE 
     console.log(
       `${counts.flips} flips in ${counts.samples} bundles, ${counts.harmless} of them outside what is protected`,
     );
+  if (faults.length > 0) throw new AggregateError(faults, `${faults.length} bundles show a fault`);
   expect(counts.samples).toBeGreaterThan(70);
 });
