@@ -69,8 +69,9 @@ it.skipIf(!tshark)('tshark dissects our bp7 and TCPCLv4 traffic with no malforme
   expect(malformed).toEqual([]);
   const WARNING = 0x600000;
   const warnings = messages.filter((_, at) => Number(severities[at]) >= WARNING);
-  // That is what it says of any payload for which it has no dissector.
-  expect(warnings).toEqual(destinations.map(() => 'Unknown type code'));
+  // It says these of any payload that it has no dissector for, and of any segment before the last.
+  const harmless = ['Unknown type code', 'Last XFER_SEGMENT is missing END flag'];
+  expect(warnings.filter((warning) => !harmless.includes(warning))).toEqual([]);
   expect(dissect(inward.chunks, fields).slice(1, 4).map(({ length }) => length > 0)).toEqual([true, true, false]);
 });
 
