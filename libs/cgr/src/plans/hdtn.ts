@@ -33,7 +33,7 @@ function locateEntries(json: string): Map<string, number>[] {
     else if (inContacts && depth === 2) {
       if (expected) entries.push(new Map([['', line]]));
       expected = token === ',';
-    } else if (inContacts && depth === 3) entries.at(-1)?.set(token.slice(1, -1), line);
+    } else if (inContacts && depth === 3 && token.length > 2) entries.at(-1)?.set(token.slice(1, -1), line);
     depth += Number('{['.includes(token)) - Number(']}'.includes(token));
   }
   return entries;

@@ -1,5 +1,5 @@
 import type { NodeId } from '@caravan/bundle';
-import { occurrence, type Contact, type PlannedContact, type Repetition } from '../plan.js';
+import { lastEndMs, occurrence, type Contact, type PlannedContact, type Repetition } from '../plan.js';
 import type { Step } from './light-times.js';
 
 export type Series = PlannedContact & { readonly repeat: Repetition };
@@ -28,6 +28,9 @@ export class Edge {
   /** In order of start. */
   readonly single: readonly Contact[];
   readonly series: readonly Series[];
+  /** From the first start to the last end. */
+  readonly startMs: number;
+  readonly endMs: number;
   /** For each single contact, the latest end up to it. Contacts may overlap. */
   private readonly latestEndsMs: number[];
 
@@ -42,6 +45,8 @@ export class Edge {
     this.key = edgeKey(from, to);
     this.single = contacts.filter(({ repeat }) => !repeat).sort((a, b) => a.startMs - b.startMs);
     this.series = contacts.filter((contact): contact is Series => contact.repeat !== undefined);
+    this.startMs = contacts.reduce((least, { startMs }) => Math.min(least, startMs), Infinity);
+    this.endMs = contacts.reduce((most, contact) => Math.max(most, lastEndMs(contact)), -Infinity);
     let latestMs = -Infinity;
     this.latestEndsMs = this.single.map(({ endMs }) => (latestMs = Math.max(latestMs, endMs)));
   }

@@ -20,6 +20,8 @@ export class ContactGraph {
   readonly nodes: readonly NodeId[];
   /** For each node, the edges that leave it, in the order of the nodes that they reach. */
   readonly outbound: readonly (readonly Edge[])[];
+  /** For each node, the nodes that have an edge to it. */
+  private readonly senders: number[][];
   private readonly places: ReadonlyMap<string, number>;
   private readonly byKey = new Map<string, Edge>();
 
@@ -27,6 +29,7 @@ export class ContactGraph {
     this.nodes = [...new Set(plan.nodes)].sort(byNumber);
     this.places = new Map(this.nodes.map((node, at) => [node, at]));
     const outbound = this.nodes.map((): Edge[] => []);
+    this.senders = this.nodes.map(() => []);
     const ranges = byEdge(plan.ranges);
     for (const [key, contacts] of byEdge(plan.contacts)) {
       const { from, to } = contacts[0]!;
@@ -34,6 +37,7 @@ export class ContactGraph {
       const edge = new Edge(from, to, this.placeOf(to), contacts, steps);
       this.byKey.set(key, edge);
       outbound[this.placeOf(from)]?.push(edge);
+      this.senders[edge.head]?.push(this.placeOf(from));
     }
     this.outbound = outbound.map((edges) => edges.sort((a, b) => a.head - b.head));
   }
@@ -41,6 +45,21 @@ export class ContactGraph {
   /** -1 for a node that the plan does not name. */
   placeOf(node: string): number {
     return this.places.get(node) ?? -1;
+  }
+
+  /** For each node, the fewest edges that lead from it to one, whatever their times. */
+  hopsTo(node: string): Float64Array {
+    const hops = new Float64Array(this.nodes.length).fill(Infinity);
+    const reached = this.places.has(node) ? [this.placeOf(node)] : [];
+    for (const place of reached) hops[place] = 0;
+    for (const place of reached) {
+      for (const sender of this.senders[place]!) {
+        if (hops[sender]! < Infinity) continue;
+        hops[sender] = hops[place]! + 1;
+        reached.push(sender);
+      }
+    }
+    return hops;
   }
 
   edge(from: string, to: string): Edge | undefined {

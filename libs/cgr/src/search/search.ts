@@ -23,16 +23,17 @@ export interface Search extends Cargo {
 }
 
 interface Limits {
+  /** For each node, the fewest hops from it to the destination. */
+  readonly hopsLeft: Float64Array;
   readonly arrivalMs: number;
   readonly hops: number;
   /** Every contact ends after this. */
   readonly terminationMs: number;
   /** The next hop's place in the graph is below this. */
   readonly nextHop: number;
-  readonly without?: Passage | undefined;
+  readonly without: Passage | undefined;
 }
 
-const NO_LIMITS: Limits = { arrivalMs: Infinity, hops: Infinity, terminationMs: -Infinity, nextHop: Infinity };
 /** Repetitions are tried until one has room. A load that leaves none in so many has filled them all. */
 const MAX_REPETITIONS_TRIED = 20_000;
 
@@ -40,6 +41,10 @@ const MAX_REPETITIONS_TRIED = 20_000;
 interface Label {
   readonly hop: Hop;
   readonly before: Label | undefined;
+}
+
+function widestLimits(graph: ContactGraph, { to }: Search): Limits {
+  return { hopsLeft: graph.hopsTo(to), arrivalMs: Infinity, hops: graph.nodes.length, terminationMs: -Infinity, nextHop: Infinity, without: undefined };
 }
 
 /** The earliest arrival over an edge, if there is one by `byMs`. */
@@ -87,16 +92,23 @@ function sweep(graph: ContactGraph, search: Search, limits: Limits): Route | und
   const mayStart = ({ to, head }: Edge): boolean =>
     head < limits.nextHop && (search.nextHop ?? to) === to && !search.excluded?.includes(to);
 
+  const { hopsLeft } = limits;
+  // One shape of object keeps the inner loop fast.
+  const cargo = { atMs: search.atMs, bytes: search.bytes, load: search.load, roomMs: search.roomMs ?? 0 };
   let found: Label | undefined;
   let reached = new Map<number, Label | undefined>([[source, undefined]]);
   for (let hops = 1; reached.size > 0 && hops <= limits.hops; hops++) {
     const improved = new Map<number, Label>();
     for (const [node, before] of reached) {
       const readyMs = before?.hop.arrivalMs ?? search.atMs;
+      const afterMs = Math.max(readyMs, limits.terminationMs);
+      if (readyMs >= earliestMs[target]!) continue;
       for (const edge of graph.outbound[node]!) {
+        if (hops + hopsLeft[edge.head]! > limits.hops || edge.endMs <= afterMs) continue;
         const toBeatMs = Math.min(earliestMs[edge.head]!, earliestMs[target]!);
-        if (readyMs >= toBeatMs || (hops === 1 && !mayStart(edge))) continue;
-        const hop = bestCrossing(edge, readyMs, Math.min(toBeatMs, limits.arrivalMs), search, limits);
+        const byMs = Math.min(toBeatMs, limits.arrivalMs);
+        if (readyMs >= toBeatMs || edge.startMs > byMs || (hops === 1 && !mayStart(edge))) continue;
+        const hop = bestCrossing(edge, readyMs, byMs, cargo, limits);
         if (hop === undefined || hop.arrivalMs >= toBeatMs) continue;
         earliestMs[edge.head] = hop.arrivalMs;
         if (edge.head === target) found = { hop, before };
@@ -112,9 +124,10 @@ function sweep(graph: ContactGraph, search: Search, limits: Limits): Route | und
 
 export function findRoute(graph: ContactGraph, search: Search): Route | undefined {
   if (search.from === search.to) return routeOf([], search.atMs);
-  const first = sweep(graph, search, NO_LIMITS);
+  const widest = widestLimits(graph, search);
+  const first = sweep(graph, search, widest);
   if (first === undefined) return undefined;
-  const asGood = { ...NO_LIMITS, arrivalMs: first.arrivalMs, hops: first.hops.length };
+  const asGood = { ...widest, arrivalMs: first.arrivalMs, hops: first.hops.length };
   const endingAfter = (terminationMs: number): Route | undefined =>
     terminationMs < Infinity ? sweep(graph, search, { ...asGood, terminationMs }) : undefined;
 
@@ -140,9 +153,10 @@ export function findRoute(graph: ContactGraph, search: Search): Route | undefine
 
 /** The earliest arrival by any route but this one. */
 export function runnerUpMs(graph: ContactGraph, search: Search, { hops }: Route): number {
+  const widest = widestLimits(graph, search);
   return hops.reduce(
     (arrivalMs, without) =>
-      sweep(graph, search, { ...NO_LIMITS, arrivalMs, without })?.arrivalMs ?? arrivalMs,
+      sweep(graph, search, { ...widest, arrivalMs, without })?.arrivalMs ?? arrivalMs,
     Infinity,
   );
 }
