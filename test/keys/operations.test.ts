@@ -211,8 +211,8 @@ describe("other people's bundles, with their keys in the token", () => {
     }
     for (const { final } of Object.values(EXAMPLES)) {
       const verdict = await verify(final);
-      expect(verdict.ok).toBe(true);
-      expect(Buffer.from(payloadOf(verdict.bundle)).toString()).toBe(TEXT);
+      expect(verdict.outcome.ok).toBe(true);
+      expect(Buffer.from(payloadOf(verdict.outcome.bundle)).toString()).toBe(TEXT);
     }
   });
 
@@ -224,7 +224,7 @@ describe("other people's bundles, with their keys in the token", () => {
     await add('bravo.enc', '', 'encrypt');
     const verdict = await verify(readFileSync(join(CAPTURES, 'dtn2/bundles/pcb-over-pib.bundle')));
     expect(verdict.checks.map(({ keyId }) => keyId)).toEqual(['bravo.enc@1', 'alpha.sig@1']);
-    expect(verdict.ok).toBe(true);
+    expect(verdict.outcome.ok).toBe(true);
   });
 });
 

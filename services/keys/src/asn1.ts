@@ -24,6 +24,24 @@ export class Asn1Error extends Error {
   override readonly name = 'Asn1Error';
 }
 
+/**
+ * Makes a reader throw only Asn1Errors. The library takes some malformed values, and fails on them
+ * later in its own ways, so this goes around all that handles what it has parsed.
+ */
+export function reader<Input extends unknown[], T>(
+  what: string,
+  read: (...input: Input) => T,
+): (...input: Input) => T {
+  return (...input) => {
+    try {
+      return read(...input);
+    } catch (cause) {
+      if (cause instanceof Asn1Error) throw cause;
+      throw new Asn1Error(`the ${what} is malformed or nested too deeply`, { cause });
+    }
+  };
+}
+
 /** Reads BER or DER. `what` names the structure in the error. */
 export function parseAsn1<T>(
   bytes: Uint8Array | ArrayBuffer,
@@ -31,14 +49,12 @@ export function parseAsn1<T>(
   what: string,
   limits: Asn1Limits = MESSAGE_LIMITS,
 ): T {
-  if (bytes.byteLength > limits.maxContentLength) {
-    throw new Asn1Error(`the ${what} is longer than ${limits.maxContentLength} bytes`);
-  }
-  try {
+  return reader(what, () => {
+    if (bytes.byteLength > limits.maxContentLength) {
+      throw new Asn1Error(`the ${what} is longer than ${limits.maxContentLength} bytes`);
+    }
     return AsnConvert.parse(bytes, type, { berOptions: limits });
-  } catch (cause) {
-    throw new Asn1Error(`the ${what} is malformed or nested too deeply`, { cause });
-  }
+  })();
 }
 
 export function toDer(value: unknown): Buffer {

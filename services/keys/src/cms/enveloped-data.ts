@@ -14,7 +14,7 @@ import {
 } from '@peculiar/asn1-cms';
 import { AsnConvert, OctetString } from '@peculiar/asn1-schema';
 import { Sequence } from 'asn1js';
-import { Asn1Error, parseAsn1 } from '../asn1.js';
+import { Asn1Error, parseAsn1, reader } from '../asn1.js';
 import type { PrivateKey, RsaPadding } from '../keyring/material.js';
 import { OID } from '../oids.js';
 import { keyOrRandom, transportKey } from '../software/rsa.js';
@@ -109,8 +109,7 @@ function unpad(padded: Buffer, lengthBytes: number): Uint8Array {
   return keyOrRandom(isRight ? padded.subarray(0, lengthBytes) : undefined, lengthBytes);
 }
 
-/** Throws an Asn1Error only for what anybody can see without a key. */
-export function readEnvelopedData(bytes: Uint8Array): Envelope {
+function envelopeIn(bytes: Uint8Array): Envelope {
   const data = fromContentInfo(bytes, id_envelopedData, EnvelopedData, 'CMS EnvelopedData');
   const { algorithm, parameters } = data.encryptedContentInfo.contentEncryptionAlgorithm;
   const cipher = CIPHERS.find(({ oid }) => oid === algorithm);
@@ -136,3 +135,6 @@ export function readEnvelopedData(bytes: Uint8Array): Envelope {
     },
   };
 }
+
+/** Throws an Asn1Error only for what anybody can see without a key. */
+export const readEnvelopedData = reader('CMS EnvelopedData', envelopeIn);

@@ -18,7 +18,7 @@ import {
 import { AsnConvert, OctetString } from '@peculiar/asn1-schema';
 import { Time } from '@peculiar/asn1-x509';
 import { fromBER, ObjectIdentifier, OctetString as BerOctetString, Set as BerSet } from 'asn1js';
-import { Asn1Error, MESSAGE_LIMITS, toDer } from '../asn1.js';
+import { Asn1Error, MESSAGE_LIMITS, reader, toDer } from '../asn1.js';
 import type { PrivateKey } from '../keyring/material.js';
 import { OID } from '../oids.js';
 import { sha256 } from '../software/rsa.js';
@@ -129,8 +129,7 @@ function signedDigest({ signedAttrs }: SignerInfo, digest: Uint8Array): Uint8Arr
   return sha256(encodeAttributes(signedAttrs));
 }
 
-/** Throws an Asn1Error unless the bytes are a signature, by somebody, over that digest. */
-export function readSignedData(
+function claimIn(
   bytes: Uint8Array,
   digest: Uint8Array,
   detached: boolean,
@@ -149,9 +148,12 @@ export function readSignedData(
     digest: signedDigest(signer, contentDigest(data, digest, detached)),
     signature: new Uint8Array(signer.signature.buffer),
     isBy: matcherFor(signer.sid),
-    enclosed: () =>
+    enclosed: reader('certificate', () =>
       Array.from(data.certificates ?? [])
         .slice(0, MAX_CHAIN_LENGTH)
-        .flatMap(({ certificate }) => (certificate ? [toDer(certificate)] : [])),
+        .flatMap(({ certificate }) => (certificate ? [toDer(certificate)] : []))),
   };
 }
+
+/** Throws an Asn1Error unless the bytes are a signature, by somebody, over that digest. */
+export const readSignedData = reader('CMS SignedData', claimIn);

@@ -8,6 +8,7 @@ import type {
 } from '@caravan/crypto';
 import { Asn1Error } from '../asn1.js';
 import { makeSignedData, readSignedData, type SignatureClaim } from '../cms/signed-data.js';
+import { isSamePublicKey } from '../keyring/fingerprint.js';
 import { failure, isFailure, isOwnedBy } from '../keyring/key-ring.js';
 import type { Key } from '../keyring/key.js';
 import { Recent } from '../recent.js';
@@ -76,7 +77,7 @@ function byEnclosedCertificate(
   if (selector.name !== undefined || ring.trust.anchors.length === 0) return undefined;
   const ders = claim.enclosed();
   const slot = ders.map((der) => sha256(der).toString('base64')).join();
-  const chain = enclosedChains.get(slot) ?? enclosedChains.set(slot, ders.map(parseCertificate));
+  const chain = enclosedChains.get(slot) ?? enclosedChains.set(slot, ders.map((der) => parseCertificate(der)));
   const leaf = chain.find((each) => claim.isBy({ ...each, certificates: [each] }));
   if (leaf === undefined) return undefined;
   const objection = ring.trust.objectionToChain(leaf, chain, nowMs);
@@ -88,7 +89,7 @@ function byEnclosedCertificate(
     return namesAnother(leaf.nodes, selector);
   }
   // What the operator has said of a key outweighs what an authority says.
-  const known = ring.keys.filter((key) => key.publicKey?.equals(leaf.publicKey));
+  const known = ring.keys.filter((key) => isSamePublicKey(key.publicKey, leaf.publicKey));
   const banned = known.find(({ life }) => (life.revokedAtMs ?? life.destroyedAtMs) !== undefined);
   if (banned) return failure('untrusted', `${banned.id} is revoked`);
   if (!isMadeWith(leaf, claim)) return undefined;

@@ -1,4 +1,5 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
+import { isSamePublicKey } from '../keyring/fingerprint.js';
 import type { Purpose } from '../keyring/key.js';
 import { isIssuedBy, type Certificate } from '../x509/certificate.js';
 import type { RevocationList } from '../x509/revocation-list.js';
@@ -75,18 +76,13 @@ function withIssuers(chain: readonly Certificate[], pool: readonly Certificate[]
   return longer;
 }
 
-function isSameKey(a: FileKey, b: FileEntry): b is FileKey {
-  const isOfType = b.kind === a.kind && b.publicKey.asymmetricKeyType === a.publicKey.asymmetricKeyType;
-  return isOfType && b.publicKey.equals(a.publicKey);
-}
-
 /** Joins each key to its certificate, and each certificate to its issuers, in whatever order. */
 export function assemble(entries: readonly FileEntry[]): FileEntry[] {
   const keys = entries.filter((entry) => entry.kind === 'asymmetric');
   const pool = keys.flatMap((key) => key.certificates);
   return entries.flatMap((entry): FileEntry[] => {
     if (entry.kind === 'secret') return [entry];
-    const same = keys.filter((other) => isSameKey(entry, other));
+    const same = keys.filter((other) => isSamePublicKey(other.publicKey, entry.publicKey));
     const isSuperseded =
       entry.certificates.length === 0 &&
       (same[0] !== entry || same.some((other) => other.certificates.length > 0));

@@ -1,4 +1,5 @@
 import { createPrivateKey, createPublicKey, type JsonWebKey } from 'node:crypto';
+import { isSamePublicKey } from '../keyring/fingerprint.js';
 import type { Purpose } from '../keyring/key.js';
 import { parseCertificate } from '../x509/certificate.js';
 import { entryForKey, KeyFileProblem, type FileEntry } from './contents.js';
@@ -60,7 +61,7 @@ async function readJwk(jwk: Members): Promise<FileEntry> {
   const entry = entryForKey((key.d ? createPrivateKey : createPublicKey)({ key, format: 'jwk' }));
   const chain: unknown[] = Array.isArray(jwk.x5c) ? jwk.x5c : [];
   const certificates = chain.map((der) => parseCertificate(Buffer.from(String(der), 'base64')));
-  if (certificates[0]?.publicKey.equals(entry.publicKey) === false) {
+  if (certificates[0] && !isSamePublicKey(certificates[0].publicKey, entry.publicKey)) {
     throw new KeyFileProblem('the first certificate in "x5c" is for another key');
   }
   return { ...entry, certificates, ...described };

@@ -12,3 +12,8 @@ export function publicFingerprint(publicKey: KeyObject): string {
 export function secretFingerprint(secret: Uint8Array): string {
   return createHmac('sha256', secret).update('caravan fingerprint').digest('hex').slice(0, DIGITS);
 }
+
+/** Comparing keys of two types leaves an error behind in OpenSSL, which then breaks a TLS connection. */
+export function isSamePublicKey(a: KeyObject | undefined, b: KeyObject): boolean {
+  return a !== undefined && a.asymmetricKeyType === b.asymmetricKeyType && a.equals(b);
+}

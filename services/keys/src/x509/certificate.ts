@@ -21,7 +21,7 @@ import {
   type Name,
 } from '@peculiar/asn1-x509';
 import { fromBER, IA5String } from 'asn1js';
-import { Asn1Error, MESSAGE_LIMITS, parseAsn1, toDer } from '../asn1.js';
+import { MESSAGE_LIMITS, parseAsn1, reader, toDer } from '../asn1.js';
 import type { Purpose } from '../keyring/key.js';
 import { OID } from '../oids.js';
 
@@ -106,18 +106,10 @@ function purposesIn(extensions: readonly Extension[], isAuthority: boolean): Pur
   return purposes;
 }
 
-function loadNatively(der: Uint8Array): { x509: X509Certificate; publicKey: KeyObject } {
-  try {
-    const x509 = new X509Certificate(der);
-    return { x509, publicKey: x509.publicKey };
-  } catch (cause) {
-    throw new Asn1Error('the certificate is malformed', { cause });
-  }
-}
-
-export function parseCertificate(der: Uint8Array): Certificate {
+function certificateIn(der: Uint8Array): Certificate {
   const structure = parseAsn1(der, CertificateStructure, 'certificate');
-  const { x509, publicKey } = loadNatively(der);
+  const x509 = new X509Certificate(der);
+  const { publicKey } = x509;
   const { issuer, subject, serialNumber, validity, extensions = [] } = structure.tbsCertificate;
   const constraints = readExtension(extensions, id_ce_basicConstraints, BasicConstraints);
   const identifier = readExtension(extensions, id_ce_subjectKeyIdentifier, SubjectKeyIdentifier);
@@ -142,6 +134,8 @@ export function parseCertificate(der: Uint8Array): Certificate {
     )?.extnID,
   };
 }
+
+export const parseCertificate = reader('certificate', certificateIn);
 
 export function isIssuedBy(certificate: Certificate, issuer: Certificate): boolean {
   return certificate.x509.checkIssued(issuer.x509) && certificate.x509.verify(issuer.publicKey);

@@ -15,7 +15,7 @@ import {
   SubjectAlternativeName,
   type Extension,
 } from '@peculiar/asn1-x509';
-import { Asn1Error, parseAsn1, toArrayBuffer, toDer, toPem } from '../asn1.js';
+import { Asn1Error, parseAsn1, reader, toArrayBuffer, toDer, toPem } from '../asn1.js';
 import { OID } from '../oids.js';
 import { nodesIn, readExtension } from './certificate.js';
 import { publicKeyInfo, signatureAlgorithmOf, type Signer } from './issue.js';
@@ -53,19 +53,10 @@ function usesIn(extensions: readonly Extension[], publicKey: KeyObject): Certifi
   return usage & KeyUsageFlags.digitalSignature ? ['sign', 'encrypt'] : ['encrypt'];
 }
 
-function publicKeyIn(info: CertificationRequestInfo): KeyObject {
-  try {
-    return createPublicKey({ key: toDer(info.subjectPKInfo), format: 'der', type: 'spki' });
-  } catch (cause) {
-    throw new Asn1Error("the certificate request's key is malformed", { cause });
-  }
-}
-
-/** Checks that the request was signed with the key that it names. */
-export function readRequest(der: Uint8Array): Requested {
+function requestIn(der: Uint8Array): Requested {
   const request = parseAsn1(der, CertificationRequest, 'certificate request');
   const { certificationRequestInfo: info, certificationRequestInfoRaw: signed } = request;
-  const publicKey = publicKeyIn(info);
+  const publicKey = createPublicKey({ key: toDer(info.subjectPKInfo), format: 'der', type: 'spki' });
   if (!isSignedBy(publicKey, signed, request.signatureAlgorithm, request.signature)) {
     throw new Asn1Error("the certificate request's signature does not verify");
   }
@@ -83,3 +74,6 @@ export function readRequest(der: Uint8Array): Requested {
     hosts: names.flatMap(({ dNSName, iPAddress }) => dNSName ?? iPAddress ?? []),
   };
 }
+
+/** Checks that the request was signed with the key that it names. */
+export const readRequest = reader('certificate request', requestIn);

@@ -8,7 +8,7 @@ import {
   Time,
   Version,
 } from '@peculiar/asn1-x509';
-import { Asn1Error, LIST_LIMITS, parseAsn1, toArrayBuffer, toDer } from '../asn1.js';
+import { Asn1Error, LIST_LIMITS, parseAsn1, reader, toArrayBuffer, toDer } from '../asn1.js';
 import { nameKey, readExtension, referenceTo, type Certificate } from './certificate.js';
 import { authorityKeyExtension, signatureAlgorithmOf, type Issuer } from './issue.js';
 import { extension } from './profile.js';
@@ -26,7 +26,7 @@ export interface RevocationList {
   readonly references: readonly string[];
 }
 
-export function parseRevocationList(der: Uint8Array): RevocationList {
+function listIn(der: Uint8Array): RevocationList {
   const structure = parseAsn1(der, CertificateList, 'revocation list', LIST_LIMITS);
   const { revokedCertificates = [], crlExtensions = [], ...list } = structure.tbsCertList;
   if (crlExtensions.some(({ extnID }) => extnID === id_ce_deltaCRLIndicator)) {
@@ -43,6 +43,8 @@ export function parseRevocationList(der: Uint8Array): RevocationList {
     references: revokedCertificates.map((entry) => referenceTo(issuer, entry.userCertificate)),
   };
 }
+
+export const parseRevocationList = reader('revocation list', listIn);
 
 export function isListOf({ structure, issuer }: RevocationList, authority: Certificate): boolean {
   const { tbsCertListRaw, signatureAlgorithm, signature } = structure;
