@@ -41,10 +41,12 @@ function planText({ nodes, longestS, step }) {
   return lines.join('\n');
 }
 
+/** In CPU time, that of the garbage collector and compiler included, so that other work does not count. */
 function timed(work) {
-  const startedAt = performance.now();
+  const before = process.cpuUsage();
   const result = work();
-  return [performance.now() - startedAt, result];
+  const { user, system } = process.cpuUsage(before);
+  return [(user + system) / 1000, result];
 }
 
 function measure(shape) {
@@ -69,7 +71,6 @@ function measure(shape) {
     'load ms': round(loadMs),
     'routes found': searches.filter(([, route]) => route).length,
     'median ms': round(times[QUERIES / 2]),
-    'p99 ms': round(times[QUERIES * 0.99 - 1]),
     'slowest ms': round(times.at(-1)),
     'booked µs/bundle': round((routingMs * 1000) / BUNDLES),
     searches: router.searches,
@@ -80,9 +81,9 @@ const results = Object.fromEntries(Object.entries(SHAPES).map(([name, shape]) =>
 if (process.argv.includes('--json')) console.log(JSON.stringify(results));
 else {
   console.log(`${CONTACTS} contacts, ${QUERIES} uncached queries, then ${BUNDLES} bundles through the cache`);
-  console.log(`Node ${process.version} on ${cpus()[0]?.model}`);
+  console.log(`CPU time, with Node ${process.version} on ${cpus()[0]?.model}`);
   console.table(results);
 }
-const missed = Object.values(results).some((result) => result['p99 ms'] >= TARGET_MS);
+const missed = Object.values(results).some((result) => result['slowest ms'] >= TARGET_MS);
 console.error(`The target of ${TARGET_MS} ms for a query is ${missed ? 'missed' : 'met'}.`);
 process.exitCode = missed ? 1 : 0;

@@ -88,7 +88,8 @@ export class PlanStore {
         for (const warning of revision.warnings) this.context.log.warn(warning);
       }
       this.checkedAt = askedAt;
-      return this.adopt(inForce);
+      const adopted = this.adopt(inForce);
+      if (askedAt > this.doubtedAt) return adopted;
     }
   }
 
