@@ -49,11 +49,17 @@ describe('RFC 6257, worked out from its figures', () => {
 });
 
 describe('a BAB for IBR-DTN', () => {
-  const seal = (text, source) => sent(addBabs(decodeBundle(hex(text)), { dialect: 'ibr-dtn', source, keys: [{ key: {} }] }, crypto));
+  const seal = (text, source) =>
+    sent(
+      addBabs(decodeBundle(hex(text)), { dialect: 'ibr-dtn', source, keys: [{ key: {} }] }, crypto),
+    );
   const ending = '01 00 02 6869  02 18 1a 01 03 01 16';
 
   test('the dictionary loses what nothing cites any more', async () => {
-    const sealed = await seal(`06 10 22 0008 000c 000c 000c 05 06 07 16 ${ascii('dtn\0old\0//b\0//a\0stale\0')} 01 08 02 6869`, 'dtn://r');
+    const sealed = await seal(
+      `06 10 22 0008 000c 000c 000c 05 06 07 16 ${ascii('dtn\0old\0//b\0//a\0stale\0')} 01 08 02 6869`,
+      'dtn://r',
+    );
     const form = `06 10 1c 0004 0008 0008 0008 05 06 07 10 ${ascii('dtn\0//b\0//a\0//r\0')} 02 50 01 000c 03 01 12 01 ${ending}`;
     same(encodeToBytes(sealed), `${form} 05 14 ${hmac(form)}`);
   });
@@ -61,7 +67,10 @@ describe('a BAB for IBR-DTN', () => {
   test('an ipn forwarder leaves the bundle compressed', async () => {
     const primary = '06 10 0c 0201 0101 0000 0000 05 06 07 00';
     const form = `${primary} 02 50 01 0700 03 01 12 01 ${ending}`;
-    same(encodeToBytes(await seal(`${primary} 01 08 02 6869`, 'ipn:7.0')), `${form} 05 14 ${hmac(form)}`);
+    same(
+      encodeToBytes(await seal(`${primary} 01 08 02 6869`, 'ipn:7.0')),
+      `${form} 05 14 ${hmac(form)}`,
+    );
   });
 });
 

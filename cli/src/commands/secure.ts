@@ -185,7 +185,11 @@ export function define(command: Command): void {
       wholeNumber(0, 7),
     )
     .option('--wrap', 'use a fresh key for a BIB or BCB, and send it wrapped')
-    .option('--bibs <eid|clear>', 'for HDTN: another security source for the BCB over a BIB, or no such BCB', parsedBy((text) => (text === 'clear' ? text : { source: parseEid(text) })))
+    .option(
+      '--bibs <eid|clear>',
+      'for HDTN: another security source for the BCB over a BIB, or no such BCB',
+      parsedBy((text) => (text === 'clear' ? text : { source: parseEid(text) })),
+    )
     .option('--json', 'print what was added as one object')
     .action(secure);
   withExamples(

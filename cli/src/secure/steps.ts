@@ -101,7 +101,11 @@ function recipientsOf(
   );
 }
 
-function bpsecRequest({ primary }: Bundle, options: SecureOptions, key: Candidate): SecurityRequest {
+function bpsecRequest(
+  { primary }: Bundle,
+  options: SecureOptions,
+  key: Candidate,
+): SecurityRequest {
   const source = options.source ?? primary.source;
   if (isNullEid(source))
     throw new UsageError('the bundle is anonymous, so name the security source with --source');
@@ -186,7 +190,13 @@ export const STEPS: Readonly<Record<SecurityKind, (bundle: Bundle, job: Job) => 
     const targets = options.add.includes('bib')
       ? options.target?.filter((target) => !isPrimary(target))
       : options.target;
-    const request = { ...bpsecRequest(bundle, options, key), targets, wrap, variant, bibs: options.bibs };
+    const request = {
+      ...bpsecRequest(bundle, options, key),
+      targets,
+      wrap,
+      variant,
+      bibs: options.bibs,
+    };
     return { secured: await addBcb(bundle, request, crypto), used: [key] };
   },
 };

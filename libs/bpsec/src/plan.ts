@@ -4,7 +4,13 @@ import type { SecurityContext, TargetBlock } from './context.js';
 import { findContext } from './contexts/index.js';
 import type { SecurityRequest } from './requests.js';
 import { forbiddenTarget, repeatedService } from './rules.js';
-import { findTarget, numberOf, securityBlocksOf, targetsOf, type SecurityBlock } from './security-blocks.js';
+import {
+  findTarget,
+  numberOf,
+  securityBlocksOf,
+  targetsOf,
+  type SecurityBlock,
+} from './security-blocks.js';
 
 export type Kind = SecurityBlock['kind'];
 
@@ -72,4 +78,3 @@ export function plan(bundle: Bundle, kind: Kind, request: SecurityRequest): Plan
   }
   return { ok: true, context, targets, present };
 }
-

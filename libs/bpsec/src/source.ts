@@ -3,7 +3,6 @@ import {
   freeBlockNumber,
   hasFlag,
   isEncrypted,
-  NO_BYTES,
   PAYLOAD_TYPE,
   withBlocks,
   withData,
@@ -15,7 +14,7 @@ import {
 import type { Crypto } from '@caravan/crypto';
 import { refuse, refuseFor, type Secured } from '@caravan/protection';
 import { encodeAsb, type Asb } from './asb.js';
-import type { Applied, TargetBlock } from './context.js';
+import type { Applied, Subject, TargetBlock } from './context.js';
 import { findContext } from './contexts/index.js';
 import { plan, type Kind, type Plan } from './plan.js';
 import type { SecurityRequest } from './requests.js';
@@ -28,37 +27,39 @@ import {
   withoutOperations,
 } from './security-blocks.js';
 
-/** A new security block, still empty, after those that the bundle has. */
-function reserve(
-  bundle: Bundle,
-  kind: Kind,
-  flags: number,
-  request: SecurityRequest,
-): [Bundle, Block] {
-  const number = freeBlockNumber(bundle);
-  const block = {
-    type: BLOCK_TYPE[kind],
-    number,
-    flags,
-    crcType: request.crcType ?? 'none',
-    data: NO_BYTES,
+/** Hands out block numbers that the bundle does not use, lowest first. */
+function numbering(bundle: Bundle): () => number {
+  let next = freeBlockNumber(bundle);
+  return () => {
+    while (bundle.blocks.some(({ number }) => number === next)) next++;
+    return next++;
   };
-  const blocks = bundle.blocks.toSpliced(
-    bundle.blocks.findLastIndex(isSecurityBlock) + 1,
-    0,
-    block,
-  );
-  return [withBlocks(bundle, blocks), block];
+}
+
+/** New security blocks go after those that the bundle has. */
+function withAdded(bundle: Bundle, added: readonly Block[]): Bundle {
+  const at = bundle.blocks.findLastIndex(isSecurityBlock) + 1;
+  return withBlocks(bundle, bundle.blocks.toSpliced(at, 0, ...added));
+}
+
+/** RFC 9172 §3.8: each fragment has to show that its share of the target is ciphertext. */
+function flagsFor(kind: Kind, target: TargetBlock): number {
+  if (kind === 'bib' || target === 'primary') return 0;
+  const isInEveryFragment =
+    target.type === PAYLOAD_TYPE || hasFlag(target.flags, BLOCK_FLAG.replicate);
+  return isInEveryFragment ? BLOCK_FLAG.replicate : 0;
 }
 
 /** RFC 9173 §3.8.1 and §4.8.1. */
 function withoutCrc(block: Block, data: Data): Block {
   if (block.crcType === 'none' && data === block.data) return block;
-  return { ...withData(block, data), crcType: 'none' };
+  return { type: block.type, number: block.number, flags: block.flags, crcType: 'none', data };
 }
 
 function sourceFor(target: TargetBlock, { source, bibs }: SecurityRequest): Eid {
-  return typeof bibs === 'object' && target !== 'primary' && isSecurityBlock(target) ? bibs.source : source;
+  return typeof bibs === 'object' && target !== 'primary' && isSecurityBlock(target)
+    ? bibs.source
+    : source;
 }
 
 /** One block for each target, made side by side so that the cryptography can be batched. */
@@ -69,17 +70,13 @@ async function applyToEach(
   crypto: Crypto,
 ): Promise<Secured> {
   const { kind } = context;
-  let grown = bundle;
-  const shared = kind === 'bib' && request.oneBlock;
-  const headers: Block[] = [];
+  const nextNumber = numbering(bundle);
+  const headers: Subject['header'][] = [];
   for (const target of targets) {
-    const travelsWithPayload =
-      target !== 'primary' &&
-      (target.type === PAYLOAD_TYPE || hasFlag(target.flags, BLOCK_FLAG.replicate));
-    const flags = kind === 'bcb' && travelsWithPayload ? BLOCK_FLAG.replicate : 0;
-    let header = shared ? headers[0] : undefined;
-    if (!header) [grown, header] = reserve(grown, kind, flags, request);
-    headers.push(header);
+    const shared = kind === 'bib' && request.oneBlock ? headers[0] : undefined;
+    headers.push(
+      shared ?? { type: BLOCK_TYPE[kind], number: nextNumber(), flags: flagsFor(kind, target) },
+    );
   }
   const outcomes = await Promise.all(
     targets.map((target, index) =>
@@ -87,7 +84,7 @@ async function applyToEach(
     ),
   );
 
-  const contents = new Map<Block, Asb>();
+  const contents = new Map<Subject['header'], Asb>();
   const changes = new Map<Block, Block>();
   for (const [index, applied] of outcomes.entries()) {
     if (!applied.ok) return refuseFor(kind, applied);
@@ -111,8 +108,15 @@ async function applyToEach(
     contents.set(header, asb);
     if (target !== 'primary') changes.set(target, withoutCrc(target, applied.data ?? target.data));
   }
-  for (const [header, asb] of contents) changes.set(header, withData(header, encodeAsb(asb)));
-  return { ok: true, bundle: withChanges(grown, changes) };
+  const { crcType = 'none' } = request;
+  const added = [...contents].map(([{ type, number, flags }, asb]) => ({
+    type,
+    number,
+    flags,
+    crcType,
+    data: encodeAsb(asb),
+  }));
+  return { ok: true, bundle: withAdded(withChanges(bundle, changes), added) };
 }
 
 /** RFC 9172 §3.3: operations share a block only if their parameters are the same. */
@@ -160,18 +164,11 @@ function bibsToHide(
       hidden.push(block);
       continue;
     }
-    const [grown, header] = reserve(split, 'bib', 0, request);
     const part = {
       ...withData(block, encodeAsb({ ...asb, operations: moved })),
-      number: header.number,
+      number: freeBlockNumber(split),
     };
-    split = withChanges(
-      grown,
-      new Map([
-        [block, rest],
-        [header, part],
-      ]),
-    );
+    split = withAdded(withChanges(split, new Map([[block, rest]])), [part]);
     hidden.push(part);
   }
   return [split, hidden];
@@ -185,7 +182,8 @@ export async function addBcb(
 ): Promise<Secured> {
   const planned = plan(bundle, 'bcb', request);
   if (!planned.ok) return planned;
-  const [split, bibs]: [Bundle, Block[]] = request.bibs === 'clear' ? [bundle, []] : bibsToHide(bundle, planned, request);
+  const [split, bibs]: [Bundle, Block[]] =
+    request.bibs === 'clear' ? [bundle, []] : bibsToHide(bundle, planned, request);
   const data = planned.targets.filter((target) => target === 'primary' || !isSecurityBlock(target));
   const asked = planned.targets.filter((target) => !data.includes(target)).map(numberOf);
   const sharing = planned.present.filter((entry) =>

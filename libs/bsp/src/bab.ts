@@ -11,6 +11,7 @@ import type { Crypto, KeyId } from '@caravan/crypto';
 import {
   DEFAULT_LIMITS,
   failure,
+  passed,
   PAYLOAD_TYPE,
   refuse,
   refuseFor,
@@ -89,7 +90,7 @@ async function checkPair(
   } as const;
   const judge = (outcome: Failure | { ok: true; keyId: KeyId }): Check =>
     outcome.ok
-      ? { ...operation, result: 'verified', keyId: outcome.keyId, coversPrimary: true }
+      ? passed(operation, 'verified', outcome.keyId, true)
       : { ...operation, result: 'failed', cause: outcome.cause, detail: outcome.detail };
 
   if (first.asb === undefined) return judge(failure('malformed', first.problem ?? ''));
@@ -153,17 +154,21 @@ function withPairs(bundle: Bundle, request: BabRequest): { bundle: Bundle; macs:
   const header = (): BlockHeader => newHeader(growing, BLOCK_TYPE.bab, dialect.babFlags);
 
   const macs = request.keys.map(({ destination, keyName }, index) => {
-    const common = { suite: SUITE.bab, correlator: index + 1 };
+    const suite = SUITE.bab;
+    const correlator = index + 1;
     const parameters =
       keyName === undefined ? undefined : { keyInformation: [Buffer.from(keyName)] };
-    blocks.splice(index, 0, layout.write(header(), { ...common, source, destination, parameters }));
+    blocks.splice(
+      index,
+      0,
+      layout.write(header(), { suite, correlator, source, destination, parameters }),
+    );
     const result = { signature: new Uint8Array(MAC_BYTES) };
-    const last = layout.write(header(), { ...common, result });
+    const last = layout.write(header(), { suite, correlator, result });
     blocks.push(last);
     return (last.data as Uint8Array).subarray(-MAC_BYTES);
   });
-  const paired = dialect.rebuildsDictionary ? withRebuiltDictionary(growing) : withBlocks(bundle, blocks);
-  return { bundle: paired, macs };
+  return { bundle: dialect.rebuildsDictionary ? withRebuiltDictionary(growing) : growing, macs };
 }
 
 /** RFC 6257 §4.1. Every pair is in the bundle before any MAC is taken. */
@@ -172,8 +177,7 @@ export async function addBabs(
   request: BabRequest,
   crypto: Crypto,
 ): Promise<Secured> {
-  const paired = withPairs(bundle, request);
-  const sealed = paired.bundle;
+  const { bundle: sealed, macs } = withPairs(bundle, request);
   const message = strictForm(sealed, layoutOf(bundle).dialect(request.dialect));
   const results = await Promise.all(
     request.keys.map(({ key }) => crypto.mac({ key, hash: 'sha1', message })),
@@ -184,7 +188,7 @@ export async function addBabs(
   for (const [index, key] of request.keys.entries()) {
     const result = results[index];
     if (result?.ok) {
-      paired.macs[index]?.set(result.mac);
+      macs[index]?.set(result.mac);
       usable.push(key);
     } else if (result) {
       refusal = refuseFor('bab', result);

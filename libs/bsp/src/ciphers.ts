@@ -1,5 +1,11 @@
 import { encodeSdnv, type Block, type Bundle, type Data } from '@caravan/bundle';
-import type { Crypto, DecryptRequest, KeyId, NewContentKey, WrappedContentKey } from '@caravan/crypto';
+import type {
+  Crypto,
+  DecryptRequest,
+  KeyId,
+  NewContentKey,
+  WrappedContentKey,
+} from '@caravan/crypto';
 import { failure, PAYLOAD_TYPE, type Failure } from '@caravan/protection';
 import { layoutOf } from './layouts/index.js';
 import { BLOCK_TYPE, type Contents, type Items } from './security-block.js';
@@ -88,7 +94,10 @@ export async function encryptPieces(
 /** A piece of ciphertext, with the block that holds its IV. */
 export type CipherPiece = Piece & { readonly contents: Contents };
 
-function gcmItem({ data, isPayload, contents }: CipherPiece, salt: Uint8Array | undefined): Item | undefined {
+function gcmItem(
+  { data, isPayload, contents }: CipherPiece,
+  salt: Uint8Array | undefined,
+): Item | undefined {
   const iv = contents.parameters?.iv;
   if (salt?.length !== SALT_BYTES || iv?.length !== NONCE_BYTES - SALT_BYTES) return undefined;
   const nonce = Buffer.concat([salt, iv]);

@@ -36,5 +36,8 @@ export function withRebuiltDictionary({ format, primary: old, blocks }: Bundle):
   const own = [old.destination, old.source, old.reportTo, old.custodian ?? NULL_EID];
   const cited = blocks.flatMap((block) => block.eidReferences ?? []);
   if (![...own, ...cited].every(compressed)) return withBlocks(bare, blocks);
-  return withBlocks(bare, blocks.map((block) => withCompressedReferences(bare, block)));
+  return withBlocks(
+    bare,
+    blocks.map((block) => withCompressedReferences(bare, block)),
+  );
 }

@@ -13,6 +13,16 @@ import { refuseFor, type Failure, type Processed, type Refusal } from './outcome
 /** What becomes of an operation that did not succeed, if the bundle is not refused for it. */
 export type Remedy = 'leave' | 'remove' | 'drop-target';
 
+/** Written out, because spreading the operation costs microseconds for every bundle. */
+export function passed(
+  { kind, suite, source, destination, target, range }: Operation,
+  result: 'verified' | 'decrypted',
+  keyId: KeyId,
+  coversPrimary: boolean,
+): Check {
+  return { kind, suite, source, destination, target, range, result, keyId, coversPrimary };
+}
+
 /** The checks made on one bundle, and what policy makes of those that failed. */
 export class Findings {
   readonly #checks: Check[] = [];
@@ -24,7 +34,7 @@ export class Findings {
     keyId: KeyId,
     coversPrimary: boolean,
   ): void {
-    this.#checks.push({ ...operation, result, keyId, coversPrimary });
+    this.#checks.push(passed(operation, result, keyId, coversPrimary));
   }
 
   skip(operation: Operation, detail: string): void {

@@ -2,7 +2,7 @@ export { PAYLOAD_TYPE, SECURITY_KINDS, type SecurityKind } from '@caravan/bundle
 export { carriedRange, contains, coversPayload, overlaps } from './coverage.js';
 export { describeBytes, PRIMARY_INDEX } from './description.js';
 export type { DescribedItem, SecurityDescription } from './description.js';
-export { Findings } from './findings.js';
+export { Findings, passed } from './findings.js';
 export { DEFAULT_LIMITS, PRIMARY_TYPE } from './operation.js';
 export type {
   Check,

@@ -4,7 +4,13 @@ import type { Received, SecurityContext, Subject } from '../context.js';
 import { SCOPE } from '../requests.js';
 import { bytesOf, checkParameters, numberOf, type FieldTypes } from './fields.js';
 import { receivingKey, sendingKey } from './keys.js';
-import { describeScope, MAX_SCOPE, writeScope } from './scope.js';
+import {
+  describeScope,
+  hasHeaderInScope,
+  receivedScope,
+  sendingScope,
+  writeScope,
+} from './scope.js';
 
 const PARAMETER = { iv: 1, variant: 2, wrappedKey: 3, scope: 4 } as const;
 const TYPES: FieldTypes = { 1: 'bytes', 2: 'uint', 3: 'bytes', 4: 'uint' };
@@ -53,7 +59,7 @@ export const BCB_AES_GCM: SecurityContext = {
         'unsupported',
         `there is no AES-${request.variant}-GCM in BPSec: use 128 or 256`,
       );
-    const scope = (request.scope ?? SCOPE.all) & SCOPE.all;
+    const scope = sendingScope(request);
     const made = await crypto.encrypt({
       key: sendingKey(request, variant.bits / 8),
       cipher: 'aes-gcm',
@@ -84,8 +90,8 @@ export const BCB_AES_GCM: SecurityContext = {
     const variantId = numberOf(parameters, PARAMETER.variant) ?? DEFAULT.id;
     const variant = VARIANTS.find(({ id }) => id === variantId);
     if (!variant) return failure('unsupported', `AES variant ${variantId} is not known`);
-    const scope = numberOf(parameters, PARAMETER.scope) ?? SCOPE.all;
-    if (scope > MAX_SCOPE) return failure('malformed', 'the scope flags have more than 16 bits');
+    const scope = receivedScope(parameters, PARAMETER.scope);
+    if (typeof scope !== 'number') return scope;
     const iv = bytesOf(parameters, PARAMETER.iv);
     if (iv === undefined || iv.length < IV_BYTES.least || iv.length > IV_BYTES.most) {
       return failure('malformed', `there is no IV of ${IV_BYTES.least} to ${IV_BYTES.most} bytes`);
@@ -114,8 +120,7 @@ export const BCB_AES_GCM: SecurityContext = {
     };
   },
 
-  bindsHeader: (parameters) =>
-    ((numberOf(parameters, PARAMETER.scope) ?? SCOPE.all) & SCOPE.securityHeader) !== 0,
+  bindsHeader: (parameters) => hasHeaderInScope(parameters, PARAMETER.scope),
 
   describeParameter({ id, value }) {
     if (value instanceof Uint8Array) {

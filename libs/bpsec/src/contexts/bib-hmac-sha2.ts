@@ -6,7 +6,13 @@ import type { SecurityContext, Subject } from '../context.js';
 import { SCOPE } from '../requests.js';
 import { bytesOf, checkParameters, numberOf, type FieldTypes } from './fields.js';
 import { receivingKey, sendingKey } from './keys.js';
-import { describeScope, MAX_SCOPE, writeScope } from './scope.js';
+import {
+  describeScope,
+  hasHeaderInScope,
+  receivedScope,
+  sendingScope,
+  writeScope,
+} from './scope.js';
 
 const PARAMETER = { variant: 1, wrappedKey: 2, scope: 3 } as const;
 const TYPES: FieldTypes = { 1: 'uint', 2: 'bytes', 3: 'uint' };
@@ -37,7 +43,7 @@ export const BIB_HMAC_SHA2: SecurityContext = {
     const variant = VARIANTS.find(({ bits }) => bits === (request.variant ?? DEFAULT.bits));
     if (!variant)
       return failure('unsupported', `there is no HMAC-SHA-${request.variant}: use 256, 384 or 512`);
-    const scope = (request.scope ?? SCOPE.all) & SCOPE.all;
+    const scope = sendingScope(request);
     const key = sendingKey(request, variant.bits / 8);
     const made = await crypto.mac({ key, hash: variant.hash, message: ippt(subject, scope) });
     if (!made.ok) return made;
@@ -55,8 +61,8 @@ export const BIB_HMAC_SHA2: SecurityContext = {
     const variantId = numberOf(parameters, PARAMETER.variant) ?? DEFAULT.id;
     const variant = VARIANTS.find(({ id }) => id === variantId);
     if (!variant) return failure('unsupported', `SHA variant ${variantId} is not known`);
-    const scope = numberOf(parameters, PARAMETER.scope) ?? SCOPE.all;
-    if (scope > MAX_SCOPE) return failure('malformed', 'the scope flags have more than 16 bits');
+    const scope = receivedScope(parameters, PARAMETER.scope);
+    if (typeof scope !== 'number') return scope;
     const mac = bytesOf(results, EXPECTED_HMAC);
     if (mac?.length !== variant.bits / 8) {
       return failure('invalid', `there is no HMAC of ${variant.bits / 8} bytes among the results`);
@@ -72,8 +78,7 @@ export const BIB_HMAC_SHA2: SecurityContext = {
     return { ok: true, keyId: checked.keyId, coversPrimary };
   },
 
-  bindsHeader: (parameters) =>
-    ((numberOf(parameters, PARAMETER.scope) ?? SCOPE.all) & SCOPE.securityHeader) !== 0,
+  bindsHeader: (parameters) => hasHeaderInScope(parameters, PARAMETER.scope),
 
   describeParameter({ id, value }) {
     if (value instanceof Uint8Array) {
