@@ -195,7 +195,8 @@ test.for(['bp6', 'bp7'])(
       );
     }
 
-    expect(await send.result).toMatchObject({ status: 0 });
+    const sent = await send.result;
+    expect(sent.status, sent.stderr).toBe(0);
     expect(JSON.parse((await recv.result).stdout)).toMatchObject({
       signers: ['ipn:1.0'],
       encrypted: true,

@@ -21,6 +21,7 @@ import {
 import type { ApiCaller } from '../access/caller.js';
 import { recordDenial } from '../access/denials.js';
 import { ApiError, toApiError } from '../api-error.js';
+import { whileSecurityLives } from './security-watch.js';
 import { makeBundle, planTransmission, type Made, type Plan } from './transmission.js';
 import { Upload } from './upload.js';
 
@@ -29,7 +30,9 @@ const MAX_STAMPS = 65_536;
 const DEFAULT_WAIT_MS = 30_000;
 const SUBMIT_TIMEOUT_MS = 10_000;
 /** The slowest that security may work through a large payload before it counts as lost. */
-const SLOWEST_BYTES_PER_MS = 3000;
+const SLOWEST_BYTES_PER_MS = 500;
+/** A call that may take longer than this is watched. */
+const UNWATCHED_MS = 12_000;
 /** A stamp outside these bounds was made by a clock that has since been set. */
 const STAMP_AHEAD_MS = 5000;
 const STAMP_BEHIND_MS = 3_600_000;
@@ -154,7 +157,7 @@ export class Sender {
 
   /** Sets each result's outcome. The same bytes are offered again, so a bundle keeps its ID. */
   private async submit(bundles: Made[], waitMs: number, signal: AbortSignal): Promise<void> {
-    const giveUpAt = performance.now() + (waitMs || DEFAULT_WAIT_MS);
+    let giveUpAt: number | undefined;
     let left = bundles;
     for (let failures = 0; left.length > 0;) {
       signal.throwIfAborted();
@@ -164,6 +167,8 @@ export class Sender {
       const again = batch.filter((_made, at) => mayPass(outcomes[at] as Outcome));
       left = [...again, ...left.slice(batch.length)];
       if (again.length === 0) continue;
+      // Counted from the first failure, since one attempt at a large payload can outlast any wait.
+      giveUpAt ??= performance.now() + (waitMs || DEFAULT_WAIT_MS);
       if (performance.now() >= giveUpAt || this.context.signal.aborted) {
         for (const { result } of left) result.outcome ??= again[0]?.result.outcome;
         return;
@@ -177,7 +182,9 @@ export class Sender {
     const external = batch.reduce((sum, { bundle }) => sum + (bundle.payload?.length ?? 0), 0);
     const timeoutMs = Math.round(SUBMIT_TIMEOUT_MS + external / SLOWEST_BYTES_PER_MS);
     try {
-      return (await this.security.submit({ submissions }, timeoutMs)).outcomes;
+      const call = this.security.submit({ submissions }, timeoutMs);
+      const answer = timeoutMs > UNWATCHED_MS ? whileSecurityLives(this.context, call) : call;
+      return (await answer).outcomes;
     } catch (thrown) {
       const error = toApiError(thrown);
       if (error.code !== 'UNAVAILABLE') throw thrown;
