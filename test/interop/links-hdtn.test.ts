@@ -26,14 +26,27 @@ const ltp = (engine) => ({
 const LINKS = {
   tcpcl: () => [
     'tcpcl_v4',
-    { ...buffers, ...v4, certificatePemFile: '', privateKeyPemFile: '', diffieHellmanParametersPemFile: '' },
+    {
+      ...buffers,
+      ...v4,
+      certificatePemFile: '',
+      privateKeyPemFile: '',
+      diffieHellmanParametersPemFile: '',
+    },
     {
       ...{ ...v4, tcpclAllowOpportunisticReceiveBundles: true, tryUseTls: false },
       ...{ useTlsVersion1_3: false, doX509CertificateVerification: false },
-      ...{ verifySubjectAltNameInX509Certificate: false, certificationAuthorityPemFileForVerification: '' },
+      ...{
+        verifySubjectAltNameInX509Certificate: false,
+        certificationAuthorityPemFileForVerification: '',
+      },
     },
   ],
-  tcpclv3: () => ['tcpcl_v3', { ...buffers, ...v3 }, { ...v3, tcpclAllowOpportunisticReceiveBundles: true }],
+  tcpclv3: () => [
+    'tcpcl_v3',
+    { ...buffers, ...v3 },
+    { ...v3, tcpclAllowOpportunisticReceiveBundles: true },
+  ],
   stcp: () => ['stcp', { ...keepalive, numRxCircularBufferElements: 200 }, keepalive],
   ltp: (number, port, ourPort) => [
     'ltp_over_udp',
@@ -41,7 +54,10 @@ const LINKS = {
       ...{ ...ltp(number), ltpReportSegmentMtu: 1000, preallocatedRedDataBytes: 200_000 },
       ...{ ltpRemoteUdpHostname: '127.0.0.1', ltpRemoteUdpPort: ourPort },
       ltpRxDataSegmentSessionNumberRecreationPreventerHistorySize: 1000,
-      ...{ ltpMaxExpectedSimultaneousSessions: 500, delaySendingOfReportSegmentsTimeMsOrZeroToDisable: 20 },
+      ...{
+        ltpMaxExpectedSimultaneousSessions: 500,
+        delaySendingOfReportSegmentsTimeMsOrZeroToDisable: 20,
+      },
     },
     {
       ...{ ...ltp(number), ltpDataSegmentMtu: 1360, ltpCheckpointEveryNthDataSegment: 50 },
@@ -60,13 +76,24 @@ async function startHdtn(scheme, port, ourPort) {
   const pipeline = { maxNumberOfBundlesInPipeline: 50, maxSumOfBundleBytesInPipeline: 5e7 };
   const config = {
     ...{ hdtnConfigName: 'peer', userInterfaceOn: false, mySchemeName: 'ipn', myNodeId },
-    ...{ myBpEchoServiceId: 2047, myCustodialSsp: 'none', myCustodialServiceId: 0, myRouterServiceId: 100 },
+    ...{
+      myBpEchoServiceId: 2047,
+      myCustodialSsp: 'none',
+      myCustodialServiceId: 0,
+      myRouterServiceId: 100,
+    },
     ...{ isAcsAware: true, acsMaxFillsPerAcsPacket: 100, acsSendPeriodMilliseconds: 1000 },
     ...{ retransmitBundleAfterNoCustodySignalMilliseconds: 10_000, maxBundleSizeBytes: 1e7 },
-    ...{ maxIngressBundleWaitOnEgressMilliseconds: 2000, bufferRxToStorageOnLinkUpSaturation: false },
+    ...{
+      maxIngressBundleWaitOnEgressMilliseconds: 2000,
+      bufferRxToStorageOnLinkUpSaturation: false,
+    },
     ...{ maxLtpReceiveUdpPacketSizeBytes: 65_536, neighborDepletedStorageDelaySeconds: 0 },
     ...{ fragmentBundlesLargerThanBytes: 0, enforceBundlePriority: false },
-    ...{ zmqBoundRouterPubSubPortPath: await freePort(), zmqBoundTelemApiPortPath: await freePort() },
+    ...{
+      zmqBoundRouterPubSubPortPath: await freePort(),
+      zmqBoundTelemApiPortPath: await freePort(),
+    },
     inductsConfig: {
       inductConfigName: 'in',
       inductVector: [{ name: 'in', convergenceLayer, boundPort: port, ...inward }],
@@ -77,7 +104,11 @@ async function startHdtn(scheme, port, ourPort) {
     },
     storageConfig: {
       ...{ storageImplementation: 'asio_single_threaded', tryToRestoreFromDisk: false },
-      ...{ autoDeleteFilesOnExit: true, totalStorageCapacityBytes: 1e8, storageDeletionPolicy: 'never' },
+      ...{
+        autoDeleteFilesOnExit: true,
+        totalStorageCapacityBytes: 1e8,
+        storageDeletionPolicy: 'never',
+      },
       storageDiskConfigVector: [{ name: 'disk', storeFilePath: './store.bin' }],
     },
   };
@@ -92,7 +123,8 @@ async function startHdtn(scheme, port, ourPort) {
   const args = ['--hdtn-config-file=hdtn.json', `--contact-plan-file=${join(cwd, 'plan.json')}`];
   const child = owned(spawn(join(HDTN, 'bin', 'hdtn-one-process'), args, { cwd }));
   const hdtn = { child, log: '' };
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (hdtn.log += text));
+  for (const stream of [child.stdout, child.stderr])
+    stream.on('data', (text) => (hdtn.log += text));
   return hdtn;
 }
 
@@ -108,17 +140,23 @@ describe.skipIf(!HDTN)('a live HDTN', () => {
     }));
     const listen = SCHEMES.map((scheme) => `${scheme}://127.0.0.1:0`);
     const links = { maxRedialDelay: '500ms' };
-    node = await startNode({ args: ['--insecure'], settings: { id: 'ipn:1.0', listen, peers, links } });
+    node = await startNode({
+      args: ['--insecure'],
+      settings: { id: 'ipn:1.0', listen, peers, links },
+    });
   });
 
-  it.each(SCHEMES)('takes a bundle over %s, and its echo comes back the same way', async (scheme) => {
-    const ourPort = Number(new URL(node.record.listen[SCHEMES.indexOf(scheme)]).port);
-    const hdtn = await startHdtn(scheme, ports[scheme], ourPort);
-    const payload = randomBytes(500_000);
-    const [here, echo] = [`ipn:1.${numberOf(scheme)}`, `ipn:${numberOf(scheme)}.2047`];
-    await node.cli(['send', '--from', here, '--to', echo], { input: payload });
-    const answer = await node.cli(['recv', here, '--count', '1', '--timeout', '40s']);
-    await endProcess(hdtn.child, 'SIGKILL');
-    expect(answer.bytes.equals(payload), hdtn.log + node.up.stderr).toBe(true);
-  });
+  it.each(SCHEMES)(
+    'takes a bundle over %s, and its echo comes back the same way',
+    async (scheme) => {
+      const ourPort = Number(new URL(node.record.listen[SCHEMES.indexOf(scheme)]).port);
+      const hdtn = await startHdtn(scheme, ports[scheme], ourPort);
+      const payload = randomBytes(500_000);
+      const [here, echo] = [`ipn:1.${numberOf(scheme)}`, `ipn:${numberOf(scheme)}.2047`];
+      await node.cli(['send', '--from', here, '--to', echo], { input: payload });
+      const answer = await node.cli(['recv', here, '--count', '1', '--timeout', '40s']);
+      await endProcess(hdtn.child, 'SIGKILL');
+      expect(answer.bytes.equals(payload), hdtn.log + node.up.stderr).toBe(true);
+    },
+  );
 });

@@ -30,9 +30,17 @@ class Ion {
     const { number, protocol } = this;
     const memory = [`wmKey ${66_000 + number}`, `sdrName ion${number}`, 'wmSize 50000000'];
     this.write('ionconfig', [...memory, 'configFlags 1', 'heapWords 10000000']);
-    const contacts = [`1 ${number}`, `${number} 1`].map((pair) => `a contact +0 +86400 ${pair} 2000000`);
+    const contacts = [`1 ${number}`, `${number} 1`].map(
+      (pair) => `a contact +0 +86400 ${pair} 2000000`,
+    );
     const range = `a range +0 +86400 1 ${number} 1`;
-    await this.admin('ionadmin', [`1 ${number} ionconfig`, 's', 'm horizon +0', ...contacts, range]);
+    await this.admin('ionadmin', [
+      `1 ${number} ionconfig`,
+      's',
+      'm horizon +0',
+      ...contacts,
+      range,
+    ]);
     await this.admin('ionsecadmin', ['1']);
     if (protocol === 'ltp') {
       const span = `a span 1 100 100 1400 10000 1 'udplso ${there}'`;
@@ -94,7 +102,10 @@ describe.skipIf(!ION)('a live ION', () => {
     }));
     const listen = SCHEMES.map((scheme) => `${scheme}://127.0.0.1:0`);
     const links = { maxRedialDelay: '500ms' };
-    node = await startNode({ args: ['--insecure'], settings: { id: 'ipn:1.0', listen, peers, links } });
+    node = await startNode({
+      args: ['--insecure'],
+      settings: { id: 'ipn:1.0', listen, peers, links },
+    });
   });
   afterAll(() => Promise.all(running.map((ion) => ion.stop())));
 
@@ -109,11 +120,16 @@ describe.skipIf(!ION)('a live ION', () => {
     for (const bytes of [large, 'one', 'two']) await ion.sendFile(here, bytes);
     const got = await node.cli(['recv', here, '--count', '3', '--timeout', '40s']);
     const logs = () => ion.read('ion.log') + node.up.stderr;
-    expect([large, 'one', 'two'].map((bytes) => got.bytes.includes(bytes)), logs()).toEqual([true, true, true]);
+    expect(
+      [large, 'one', 'two'].map((bytes) => got.bytes.includes(bytes)),
+      logs(),
+    ).toEqual([true, true, true]);
 
     const receiver = ion.spawn('bprecvfile', [`ipn:${ion.number}.1`, '1']);
     await node.cli(['send', '--to', `ipn:${ion.number}.1`], { input: large });
-    await waitFor('ION to deliver', () => receiver.exitCode !== null, 40_000).catch(() => undefined);
+    await waitFor('ION to deliver', () => receiver.exitCode !== null, 40_000).catch(
+      () => undefined,
+    );
     expect(receiver.exitCode, logs()).toBe(0);
     expect(ion.read('testfile1').equals(large)).toBe(true);
     await waitFor('the store to be empty', async () => {

@@ -20,7 +20,10 @@ describe.concurrent('bundles from a TCP link', () => {
     await rig.received(10);
     const origins = new Set(rig.requests.map(({ origin }) => origin.neighbour));
     expect([...origins]).toEqual(['ipn:1.0', 'ipn:11.0']);
-    expect(rig.requests[0].origin).toMatchObject({ proven: false, formats: ['bp6', 'bp7', 'bp7-draft00'] });
+    expect(rig.requests[0].origin).toMatchObject({
+      proven: false,
+      formats: ['bp6', 'bp7', 'bp7-draft00'],
+    });
   });
 
   it('are acknowledged only after their verdict, and offered again while a service is away', async () => {
@@ -66,10 +69,20 @@ describe.concurrent('bundles from a TCP link', () => {
     await other.acked(1);
     expect(flooder.acks).toEqual([]);
     expect(flooder.socket.writableLength).toBeGreaterThan(0);
-    expect(rig.links().map(({ detail }) => detail).join()).toContain('held back');
+    expect(
+      rig
+        .links()
+        .map(({ detail }) => detail)
+        .join(),
+    ).toContain('held back');
     rig.verdict = () => Verdict.STORED;
     await flooder.acked(150);
-    expect(textsOf(rig.admitted).map((text) => parseInt(text)).filter((at) => at >= 0).sort((a, b) => a - b)).toEqual(flood.map((_, at) => at));
+    expect(
+      textsOf(rig.admitted)
+        .map((text) => parseInt(text))
+        .filter((at) => at >= 0)
+        .sort((a, b) => a - b),
+    ).toEqual(flood.map((_, at) => at));
   });
 
   it.each(['bp7', 'bp6'])('a large %s payload goes to security by reference', async (format) => {
@@ -103,7 +116,10 @@ describe.concurrent('bundles from a TCP link', () => {
     const peer = await dial(rig.port);
     peer.send(bundle('before'), bundle('poison'), bundle('after'));
     await peer.acked(2);
-    expect([peer.acks.map(({ id }) => id), peer.refusals.map(({ id }) => id)]).toEqual([[0, 2], [1]]);
+    expect([peer.acks.map(({ id }) => id), peer.refusals.map(({ id }) => id)]).toEqual([
+      [0, 2],
+      [1],
+    ]);
   });
 
   it('connections that do nothing make way for a neighbour, and are closed in time', async () => {
@@ -135,6 +151,8 @@ describe.concurrent('bundles from a TCP link', () => {
 
   it('a port that another program has is named with its setting', async () => {
     const first = await node({ listen });
-    await expect(node({ listen: [...listen, first.url] })).rejects.toThrow(/listen\[1\].*another program/);
+    await expect(node({ listen: [...listen, first.url] })).rejects.toThrow(
+      /listen\[1\].*another program/,
+    );
   });
 });

@@ -17,7 +17,8 @@ it('a node starts without its peers, and resolves their names again later', asyn
   };
   vi.spyOn(dns.promises, 'lookup').mockImplementation(async (host) => resolve(host));
   vi.spyOn(dns, 'lookup').mockImplementation((host, options, callback = options) => {
-    const answer = ([first]) => (options.all ? callback(null, [first]) : callback(null, first.address, 4));
+    const answer = ([first]) =>
+      options.all ? callback(null, [first]) : callback(null, first.address, 4);
     Promise.resolve(host).then(resolve).then(answer, callback);
   });
   syncBuiltinESMExports();
@@ -27,7 +28,10 @@ it('a node starts without its peers, and resolves their names again later', asyn
   const urls = [sink.url, far.url].map((url) => url.replace('127.0.0.1', 'late.invalid'));
   const rig = await node({ peers: urls.map((url, at) => ({ id: `ipn:${at + 2}.0`, url })) });
   await rig.enqueue(['ipn:2.1', 'ipn:3.1'].map((destination) => bundle('late', { destination })));
-  await waitFor('both to fail', () => rig.links().filter(({ detail }) => detail.includes('ENOTFOUND')).length === 2);
+  await waitFor(
+    'both to fail',
+    () => rig.links().filter(({ detail }) => detail.includes('ENOTFOUND')).length === 2,
+  );
   known = true;
   await Promise.all([sink.received(1), far.received(1)]);
   await rig.emptied();

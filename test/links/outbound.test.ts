@@ -24,11 +24,15 @@ describe.concurrent('bundles to a TCP link', () => {
 
   it('a configured peer is redialled for ever, and gets again what it did not acknowledge', async () => {
     const port = await freePort();
-    const rig = await node({ ...towards(`tcpcl://localhost:${port}`), links: { maxRedialDelay: '300ms' } });
+    const rig = await node({
+      ...towards(`tcpcl://localhost:${port}`),
+      links: { maxRedialDelay: '300ms' },
+    });
     await rig.enqueue(bundles(numbered(5)));
     expect((await rig.link('down')).detail).toContain('ECONNREFUSED');
     const sink = await listen({ port });
-    sink.respond = (_, session) => (sink.sessions.length > 2 ? 'ack' : (session.socket.destroy(), 'ignore'));
+    sink.respond = (_, session) =>
+      sink.sessions.length > 2 ? 'ack' : (session.socket.destroy(), 'ignore');
     expect(textsOf(await sink.received(5))).toEqual(numbered(5));
     await rig.emptied();
   });
@@ -53,10 +57,16 @@ describe.concurrent('bundles to a TCP link', () => {
   it("security is told the smaller of the peer's limit and the link's", async () => {
     const sink = await listen({ transferMru: 5000 });
     const rig = await node(towards(`${sink.url}?maxBundleSize=9kB`));
-    rig.seal = () => ({ parts: [bundle('one'), bundle('two')].map((head) => ({ head, tail: Buffer.of() })) });
+    rig.seal = () => ({
+      parts: [bundle('one'), bundle('two')].map((head) => ({ head, tail: Buffer.of() })),
+    });
     await rig.enqueue([bundle('whole')]);
     expect(textsOf(await sink.received(2))).toEqual(['one', 'two']);
-    expect(rig.sealRequests[0]).toMatchObject({ maxBundleBytes: 5000, link: 'tcpcl', proven: false });
+    expect(rig.sealRequests[0]).toMatchObject({
+      maxBundleBytes: 5000,
+      link: 'tcpcl',
+      proven: false,
+    });
     await rig.emptied();
   });
 
@@ -83,9 +93,14 @@ describe.concurrent('bundles to a TCP link', () => {
 
   it('bp4 leaves only over a link that enables it', async () => {
     const [plain, enabled] = [await listen(), await listen({ id: 'ipn:3.0' })];
-    const peers = [{ id: 'ipn:2.0', url: plain.url }, { id: 'ipn:3.0', url: `${enabled.url}?formats=bp4` }];
+    const peers = [
+      { id: 'ipn:2.0', url: plain.url },
+      { id: 'ipn:3.0', url: `${enabled.url}?formats=bp4` },
+    ];
     const rig = await node({ peers });
-    await rig.enqueue(['ipn:2.1', 'ipn:3.1'].map((destination) => bundle('old', { format: 'bp4', destination })));
+    await rig.enqueue(
+      ['ipn:2.1', 'ipn:3.1'].map((destination) => bundle('old', { format: 'bp4', destination })),
+    );
     await rig.emptied();
     expect([plain.bundles.length, enabled.bundles.length]).toEqual([0, 1]);
   });
@@ -93,7 +108,10 @@ describe.concurrent('bundles to a TCP link', () => {
   it('a next hop that has died does not hold up another', async () => {
     const [dead, live] = [await listen({ id: 'ipn:3.0' }), await listen()];
     dead.respond = () => 'ignore';
-    const peers = [{ id: 'ipn:3.0', url: dead.url }, { id: 'ipn:2.0', url: live.url }];
+    const peers = [
+      { id: 'ipn:3.0', url: dead.url },
+      { id: 'ipn:2.0', url: live.url },
+    ];
     const rig = await node({ peers, links: { stallTimeout: '1s' } });
     await rig.enqueue([bundle('stuck', { destination: 'ipn:3.1' }), bundle('free')]);
     await live.received(1);
@@ -103,7 +121,10 @@ describe.concurrent('bundles to a TCP link', () => {
 
   it('of two replicas one dials, and the other takes over the link and the port', async () => {
     const sink = await listen();
-    const rig = await node({ ...towards(sink.url), listen: [`tcpcl://127.0.0.1:${await freePort()}`] });
+    const rig = await node({
+      ...towards(sink.url),
+      listen: [`tcpcl://127.0.0.1:${await freePort()}`],
+    });
     await rig.link('up');
     await rig.start();
     await rig.enqueue([bundle('first')]);

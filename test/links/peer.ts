@@ -25,7 +25,7 @@ export class Peer {
   terminations = [];
   closed = false;
   /** Gives 'ack', 'ignore', or the code of a refusal. */
-  respond = (_segment) => 'ack';
+  respond = () => 'ack';
   #input = Buffer.alloc(0);
   #pieces = [];
   #next = 0;
@@ -36,9 +36,12 @@ export class Peer {
     socket.on('error', () => undefined).on('close', () => (this.closed = true));
     socket.on('data', (chunk) => {
       this.#input = Buffer.concat([this.#input, chunk]);
-      for (let length; (length = this.#read(this.#input));) this.#input = this.#input.subarray(length);
+      for (let length; (length = this.#read(this.#input));)
+        this.#input = this.#input.subarray(length);
     });
-    socket.write(Buffer.concat([greeted ? Buffer.alloc(0) : contact(), init(id, transferMru, segmentMru)]));
+    socket.write(
+      Buffer.concat([greeted ? Buffer.alloc(0) : contact(), init(id, transferMru, segmentMru)]),
+    );
   }
 
   send(...bundles) {
@@ -68,10 +71,14 @@ export class Peer {
         const lengthAt = input[1] & 2 ? 14 + input.readUInt32BE(10) : 10;
         if (input.length < lengthAt + 8) return 0;
         const end = lengthAt + 8 + number(lengthAt);
-        return whole(end, () => this.#segment(input[1], number(2), input.subarray(lengthAt + 8, end)));
+        return whole(end, () =>
+          this.#segment(input[1], number(2), input.subarray(lengthAt + 8, end)),
+        );
       }
       case 2:
-        return whole(18, () => this.acks.push({ flags: input[1], id: number(2), length: number(10) }));
+        return whole(18, () =>
+          this.acks.push({ flags: input[1], id: number(2), length: number(10) }),
+        );
       case 3:
         return whole(10, () => this.refusals.push({ code: input[1], id: number(2) }));
       case 4:
@@ -93,7 +100,8 @@ export class Peer {
     const length = this.#pieces.reduce((sum, piece) => sum + piece.length, 0);
     const response = this.respond({ flags, id, length });
     if (response === 'ignore') return;
-    if (response !== 'ack') return void this.socket.write(Buffer.concat([Buffer.of(3, response), u64(id)]));
+    if (response !== 'ack')
+      return void this.socket.write(Buffer.concat([Buffer.of(3, response), u64(id)]));
     this.socket.write(Buffer.concat([Buffer.of(2, flags), u64(id), u64(length)]));
     if (!(flags & 1)) return;
     this.bundles.push(Buffer.concat(this.#pieces));
@@ -115,11 +123,12 @@ export async function dial(port, id = 'ipn:2.0', options = {}) {
 export async function listen({ id = 'ipn:2.0', port = 0, ...options } = {}) {
   const sink = {
     sessions: [],
-    respond: (_segment, _session) => 'ack',
+    respond: () => 'ack',
     get bundles() {
       return sink.sessions.flatMap((session) => session.bundles);
     },
-    received: (count) => waitFor(`${count} bundles`, () => sink.bundles.length >= count && sink.bundles),
+    received: (count) =>
+      waitFor(`${count} bundles`, () => sink.bundles.length >= count && sink.bundles),
     session: (at) => waitFor(`session ${at}`, () => sink.sessions[at]),
   };
   const server = createServer((socket) => {

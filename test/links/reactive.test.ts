@@ -57,8 +57,12 @@ describe.concurrent('reactive fragmentation', () => {
   it('what the receiver has acknowledged survives its crash', async () => {
     const { rig, start } = await halfSent('?reactive=true');
     await rig.replicas[0].context.bus.connection.close();
-    await rig.start();
+    const state = await (await rig.start()).context.state();
     expect((await rig.received(1))[0].equals(start)).toBe(true);
+    await waitFor('its record to go', async () => {
+      for await (const key of await state.keys()) if (key.startsWith('prefix.')) return false;
+      return true;
+    });
   });
 
   it('a receiver that does not enable it drops the part', async () => {

@@ -21,7 +21,12 @@ let sequence = 0;
 
 /** The bytes of a bundle for ipn:2.1. */
 export function bundle(payload, options = {}) {
-  const fields = { format: 'bp7', source: 'ipn:1.1', destination: 'ipn:2.1', lifetimeMs: 3_600_000 };
+  const fields = {
+    format: 'bp7',
+    source: 'ipn:1.1',
+    destination: 'ipn:2.1',
+    lifetimeMs: 3_600_000,
+  };
   const fresh = { createdAtMs: Date.now(), sequence: ++sequence, payload: Buffer.from(payload) };
   return Buffer.from(encodeToBytes(createBundle({ ...fields, ...fresh, ...options })));
 }
@@ -36,7 +41,7 @@ class Rig {
   admitted = [];
   requests = [];
   sealRequests = [];
-  verdict = (_bytes) => Verdict.STORED;
+  verdict = () => Verdict.STORED;
   seal = (bytes) => ({ parts: [bytes], resumable: true });
   /** Undefined makes routing fail. */
   schedule = [];
@@ -91,11 +96,15 @@ class Rig {
   }
 
   links() {
-    return this.replicas.flatMap(({ context }) => (context.signal.aborted ? [] : context.describeLinks()));
+    return this.replicas.flatMap(({ context }) =>
+      context.signal.aborted ? [] : context.describeLinks(),
+    );
   }
 
   link(state) {
-    return waitFor(`a link to be ${state}`, () => this.links().find((link) => link.state === state));
+    return waitFor(`a link to be ${state}`, () =>
+      this.links().find((link) => link.state === state),
+    );
   }
 
   get url() {
@@ -107,15 +116,19 @@ class Rig {
   }
 
   tally(name, labels = {}) {
-    const matches = (tally) => Object.entries(labels).every(([key, value]) => tally.labels[key] === value);
+    const matches = (tally) =>
+      Object.entries(labels).every(([key, value]) => tally.labels[key] === value);
     const all = this.replicas.flatMap(({ context }) => context.tallies.list());
-    return all.filter((tally) => tally.name === name && matches(tally)).reduce((sum, { value }) => sum + value, 0);
+    return all
+      .filter((tally) => tally.name === name && matches(tally))
+      .reduce((sum, { value }) => sum + value, 0);
   }
 
   /** Stores bundles, as if an application had sent them. A large payload becomes a blob. */
   async enqueue(bundles, service = undefined) {
     const admitted = [];
-    for (const bytes of bundles) admitted.push(Admitted.create({ bundle: await this.cut(bytes), service }));
+    for (const bytes of bundles)
+      admitted.push(Admitted.create({ bundle: await this.cut(bytes), service }));
     const origin = Origin.create({ kind: OriginKind.APPLICATION });
     await this.custody.receive({ origin, admitted, refused: [], spentBlobs: [] });
   }
@@ -162,7 +175,7 @@ export function useRigs() {
   let nats;
   beforeAll(async () => void (nats = await startNats()));
   afterAll(() => Promise.all(rigs.map((rig) => rig.close())));
-  return async (settings = {}, prepare = async (_rig) => undefined) => {
+  return async (settings = {}, prepare = async () => undefined) => {
     const rig = new Rig();
     await rig.open(nats, settings, `links${rigs.push(rig)}`);
     await prepare(rig);

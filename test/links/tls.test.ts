@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { createAuthority, issueCertificate } from '@caravan/keys';
@@ -23,13 +23,19 @@ async function linksOf(id) {
   return { tls: { cert: join(folder, 'cert'), key: join(folder, 'key'), ca: join(folder, 'ca') } };
 }
 
-const receiver = async () => node({ id: 'ipn:2.0', listen: ANY_PORT, links: await linksOf('ipn:2.0') });
+const receiver = async () =>
+  node({ id: 'ipn:2.0', listen: ANY_PORT, links: await linksOf('ipn:2.0') });
 
 async function dialTls(port, id, options) {
   const socket = await open(port);
   socket.write(contact(1));
   await once(socket, 'data');
-  const secure = connect({ socket, ca: authority.cert, checkServerIdentity: () => undefined, ...options });
+  const secure = connect({
+    socket,
+    ca: authority.cert,
+    checkServerIdentity: () => undefined,
+    ...options,
+  });
   const peer = new Peer(secure, id, { greeted: true });
   peer.send(bundle('hello'));
   return peer;
@@ -38,7 +44,10 @@ async function dialTls(port, id, options) {
 describe.concurrent('TCPCL with TLS', () => {
   it('proves each node to the other, and security is told so', async () => {
     const far = await receiver();
-    const near = await node({ peers: [{ id: 'ipn:2.0', url: far.url }], links: await linksOf('ipn:1.0') });
+    const near = await node({
+      peers: [{ id: 'ipn:2.0', url: far.url }],
+      links: await linksOf('ipn:1.0'),
+    });
     await near.enqueue([bundle(Buffer.alloc(600_000))]);
     await near.emptied();
     expect(far.requests[0].origin).toMatchObject({ neighbour: 'ipn:1.0', proven: true });
@@ -52,7 +61,11 @@ describe.concurrent('TCPCL with TLS', () => {
       await dial(rig.port, 'ipn:1.0'),
       await dialTls(rig.port, 'ipn:1.0', {}),
       await dialTls(rig.port, 'ipn:1.0', { ...own, maxVersion: 'TLSv1.2' }),
-      await dialTls(rig.port, 'ipn:1.0', await identity(['ipn:1.0'], await createAuthority('other'))),
+      await dialTls(
+        rig.port,
+        'ipn:1.0',
+        await identity(['ipn:1.0'], await createAuthority('other')),
+      ),
       await dialTls(rig.port, 'ipn:1.0', await identity(['ipn:1.5'])),
       await dialTls(rig.port, 'ipn:3.0', own),
     ];
@@ -64,16 +77,31 @@ describe.concurrent('TCPCL with TLS', () => {
 
   it('sends nothing to another node at the address, nor to one without TLS', async () => {
     const [far, plain] = [await receiver(), await listen({ id: 'ipn:4.0' })];
-    const peers = [{ id: 'ipn:3.0', url: far.url }, { id: 'ipn:4.0', url: plain.url }];
+    const peers = [
+      { id: 'ipn:3.0', url: far.url },
+      { id: 'ipn:4.0', url: plain.url },
+    ];
     const near = await node({ peers, links: await linksOf('ipn:1.0') });
-    await near.enqueue(['ipn:3.1', 'ipn:4.1'].map((destination) => bundle('secret', { destination })));
-    const details = () => near.links().map(({ detail }) => detail).join();
-    await waitFor('both refusals', () => details().includes('not ipn:3.0') && details().includes('offer TLS'));
+    await near.enqueue(
+      ['ipn:3.1', 'ipn:4.1'].map((destination) => bundle('secret', { destination })),
+    );
+    const details = () =>
+      near
+        .links()
+        .map(({ detail }) => detail)
+        .join();
+    await waitFor(
+      'both refusals',
+      () => details().includes('not ipn:3.0') && details().includes('offer TLS'),
+    );
     expect([far.requests, plain.bundles, await near.held()]).toEqual([[], [], 2]);
   });
 
   it('where TLS is only preferred, a neighbour without it is merely claimed', async () => {
-    const rig = await node({ listen: [`${ANY_PORT[0]}?tls=prefer`], links: await linksOf('ipn:1.0') });
+    const rig = await node({
+      listen: [`${ANY_PORT[0]}?tls=prefer`],
+      links: await linksOf('ipn:1.0'),
+    });
     (await dial(rig.port)).send(bundle('plain'));
     await rig.received(1);
     expect(rig.requests[0].origin).toMatchObject({ neighbour: 'ipn:2.0', proven: false });
@@ -83,5 +111,24 @@ describe.concurrent('TCPCL with TLS', () => {
     const { tls } = await linksOf('ipn:1.0');
     const links = { tls: { ...tls, key: `${tls.key}.absent` } };
     await expect(node({ listen: ANY_PORT, links })).rejects.toThrow(/links\.tls\.key/);
+  });
+
+  it("a certificate that is another node's is named at the start", async () => {
+    const links = await linksOf('ipn:8.0');
+    await expect(node({ listen: ANY_PORT, links })).rejects.toThrow(/links\.tls\.cert.*ipn:1\.0/);
+  });
+
+  it('reads its files as Windows saves them', async () => {
+    const links = await linksOf('ipn:2.0');
+    for (const file of Object.values(links.tls)) {
+      writeFileSync(
+        file,
+        `\ufeff${readFileSync(file, 'utf8').replaceAll('\n', '\r\n')}`,
+        'utf16le',
+      );
+    }
+    const rig = await node({ id: 'ipn:2.0', listen: ANY_PORT, links });
+    await (await dialTls(rig.port, 'ipn:1.0', await identity(['ipn:1.0']))).acked(1);
+    expect(rig.requests[0].origin.proven).toBe(true);
   });
 });

@@ -21,8 +21,14 @@ async function recorder(port) {
   const server = createServer((near) => {
     const far = connect({ host: '127.0.0.1', port });
     const first = calls++ === 0;
-    for (const [from, to, direction] of [[near, far, 'O'], [far, near, 'I']]) {
-      from.unref().on('error', () => to.destroy()).pipe(to);
+    for (const [from, to, direction] of [
+      [near, far, 'O'],
+      [far, near, 'I'],
+    ]) {
+      from
+        .unref()
+        .on('error', () => to.destroy())
+        .pipe(to);
       if (first) from.on('data', (bytes) => chunks.push({ direction, bytes }));
     }
   }).unref();
@@ -34,10 +40,15 @@ async function recorder(port) {
 function dissect(chunks, fields) {
   const [dump, capture] = ['dump.txt', 'traffic.pcapng'].map((name) => join(tempDir(), name));
   const packets = chunks.flatMap(({ direction, bytes }) =>
-    bytes.toString('hex').match(/.{1,60000}/g).map((hex) => `${direction}\n000000 ${hex.replace(/../g, '$& ')}\n`),
+    bytes
+      .toString('hex')
+      .match(/.{1,60000}/g)
+      .map((hex) => `${direction}\n000000 ${hex.replace(/../g, '$& ')}\n`),
   );
   writeFileSync(dump, packets.join(''));
-  execFileSync(findProgram('text2pcap'), ['-q', '-D', '-T', '4556,40000', dump, capture], { stdio: 'pipe' });
+  execFileSync(findProgram('text2pcap'), ['-q', '-D', '-T', '4556,40000', dump, capture], {
+    stdio: 'pipe',
+  });
   const args = ['-n', '-r', capture, '-T', 'json', ...fields.flatMap((field) => ['-e', field])];
   const frames = JSON.parse(execFileSync(tshark, args, { stdio: 'pipe' }).toString());
   return fields.map((field) => frames.flatMap(({ _source }) => _source.layers[field] ?? []));
@@ -51,34 +62,51 @@ beforeAll(async () => {
   node = await startNode({ args: ['--insecure'], settings: { id: 'ipn:5.0', replicas: 2, peers } });
 });
 
-it.skipIf(!tshark)('tshark dissects our bp7 and TCPCLv4 traffic with no malformed field', async () => {
-  const inward = await recorder(Number(new URL(node.url).port));
-  const source = await dial(inward.port, 'ipn:1.0');
-  source.send(bundle('relayed', { hopLimit: 9 }), bundle('clockless', { createdAtMs: undefined }));
-  await source.acked(2);
-  const sent = await node.cli(['send', '--to', 'ipn:2.1', '--report', 'delivered'], { input: randomBytes(50_000) });
-  expect(sent.status, sent.stderr).toBe(0);
-  await sink.received(3);
+it.skipIf(!tshark)(
+  'tshark dissects our bp7 and TCPCLv4 traffic with no malformed field',
+  async () => {
+    const inward = await recorder(Number(new URL(node.url).port));
+    const source = await dial(inward.port, 'ipn:1.0');
+    source.send(
+      bundle('relayed', { hopLimit: 9 }),
+      bundle('clockless', { createdAtMs: undefined }),
+    );
+    await source.acked(2);
+    const sent = await node.cli(['send', '--to', 'ipn:2.1', '--report', 'delivered'], {
+      input: randomBytes(50_000),
+    });
+    expect(sent.status, sent.stderr).toBe(0);
+    await sink.received(3);
 
-  const complaints = ['_ws.malformed', '_ws.expert.message', '_ws.expert.severity'];
-  const fields = ['tcpcl.v4.mhdr.type', 'bpv7.primary.dst_uri', 'bpv7.crc_status', ...complaints];
-  const [types, destinations, crcs, malformed, messages, severities] = dissect(outward.chunks, fields);
-  expect(new Set(types.map(Number))).toEqual(new Set([7, 1, 2]));
-  expect(destinations).toEqual(['ipn:2.1', 'ipn:2.1', 'ipn:2.1']);
-  expect(new Set(crcs)).toEqual(new Set(['1']));
-  expect(malformed).toEqual([]);
-  const WARNING = 0x600000;
-  const warnings = messages.filter((_, at) => Number(severities[at]) >= WARNING);
-  // It says these of any payload that it has no dissector for, and of any segment before the last.
-  const harmless = ['Unknown type code', 'Last XFER_SEGMENT is missing END flag'];
-  expect(warnings.filter((warning) => !harmless.includes(warning))).toEqual([]);
-  expect(dissect(inward.chunks, fields).slice(1, 4).map(({ length }) => length > 0)).toEqual([true, true, false]);
-});
+    const complaints = ['_ws.malformed', '_ws.expert.message', '_ws.expert.severity'];
+    const fields = ['tcpcl.v4.mhdr.type', 'bpv7.primary.dst_uri', 'bpv7.crc_status', ...complaints];
+    const [types, destinations, crcs, malformed, messages, severities] = dissect(
+      outward.chunks,
+      fields,
+    );
+    expect(new Set(types.map(Number))).toEqual(new Set([7, 1, 2]));
+    expect(destinations).toEqual(['ipn:2.1', 'ipn:2.1', 'ipn:2.1']);
+    expect(new Set(crcs)).toEqual(new Set(['1']));
+    expect(malformed).toEqual([]);
+    const WARNING = 0x600000;
+    const warnings = messages.filter((_, at) => Number(severities[at]) >= WARNING);
+    // It says these of any payload that it has no dissector for, and of any segment before the last.
+    const harmless = ['Unknown type code', 'Last XFER_SEGMENT is missing END flag'];
+    expect(warnings.filter((warning) => !harmless.includes(warning))).toEqual([]);
+    expect(
+      dissect(inward.chunks, fields)
+        .slice(1, 4)
+        .map(({ length }) => length > 0),
+    ).toEqual([true, true, false]);
+  },
+);
 
 it('when the replica that owns a link is paused another takes it, and it stays with one', async () => {
   const live = () => sink.sessions.filter(({ closed }) => !closed);
   const send = (text) => node.cli(['send', '--to', 'ipn:2.1'], { input: text });
-  const { pid } = await waitFor('the owner', () => node.logs().find(({ msg, url }) => msg === 'link up' && url.endsWith(`:${outward.port}`)));
+  const { pid } = await waitFor('the owner', () =>
+    node.logs().find(({ msg, url }) => msg === 'link up' && url.endsWith(`:${outward.port}`)),
+  );
   const resume = node.pauseService('cla', node.pidOf('cla', 0) === pid ? 0 : 1);
   const before = sink.bundles.length;
   await send('while paused');

@@ -23,6 +23,7 @@ export class RangeSet {
 
   within(scope: Range): Range[] {
     return this.ranges
+      .slice(this.firstReaching(scope.start), this.firstReaching(scope.end) + 1)
       .map(({ start, end }) => ({
         start: Math.max(start, scope.start),
         end: Math.min(end, scope.end),

@@ -93,7 +93,17 @@ function readData(reader: ByteReader, id: SessionId, code: number): DataSegment 
       : undefined;
   const [endOfRed, endOfBlock] = [red && code >= 2, code % 4 === 3];
   const data = reader.take(length, 'data');
-  return { type: 'data', ...id, red, endOfRed, endOfBlock, clientService, offset, checkpoint, data };
+  return {
+    type: 'data',
+    ...id,
+    red,
+    endOfRed,
+    endOfBlock,
+    clientService,
+    offset,
+    checkpoint,
+    data,
+  };
 }
 
 function readReport(reader: ByteReader, id: SessionId): ReportSegment {
@@ -166,7 +176,9 @@ function codeOf(segment: Segment): number {
 }
 
 export function encodeSegment(segment: Segment): Uint8Array {
-  const out = new ByteWriter(2 * MAX_DATA_HEADER_BYTES + ('data' in segment ? segment.data.length : 0));
+  const out = new ByteWriter(
+    2 * MAX_DATA_HEADER_BYTES + ('data' in segment ? segment.data.length : 0),
+  );
   out.byte(codeOf(segment)).sdnv(segment.originator).sdnv(segment.session).byte(0);
   if (segment.type === 'data') {
     out.sdnv(segment.clientService).sdnv(segment.offset).sdnv(segment.data.length);

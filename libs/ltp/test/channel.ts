@@ -1,5 +1,11 @@
 import { decodeSegment, Span } from '../src/index.js';
-import type { Delivery, LinkCues, Segment, SpanSettings, TransmissionResult } from '../src/index.js';
+import type {
+  Delivery,
+  LinkCues,
+  Segment,
+  SpanSettings,
+  TransmissionResult,
+} from '../src/index.js';
 
 /** A seeded generator of numbers in [0, 1). */
 export function seeded(seed: number): () => number {

@@ -11,9 +11,19 @@ const CAPTURES = fileURLToPath(new URL('../../../test/fixtures/captures/', impor
 const hex = (text: string) => Buffer.from(text.replace(/\s/g, ''), 'hex');
 
 const recordings = (peer: string) =>
-  (JSON.parse(readFileSync(`${CAPTURES}${peer}/manifest.json`, 'utf8')) as { file: string; decoded: object }[])
+  (
+    JSON.parse(readFileSync(`${CAPTURES}${peer}/manifest.json`, 'utf8')) as {
+      file: string;
+      decoded: object;
+    }[]
+  )
     .filter(({ file }) => file.startsWith('ltp/'))
-    .map(({ file, decoded }) => ({ peer, file, decoded, bytes: readFileSync(`${CAPTURES}${peer}/${file}`) }));
+    .map(({ file, decoded }) => ({
+      peer,
+      file,
+      decoded,
+      bytes: readFileSync(`${CAPTURES}${peer}/${file}`),
+    }));
 
 /** In the words of the manifests. */
 function described(segment: Segment): object {
@@ -21,7 +31,10 @@ function described(segment: Segment): object {
   if (segment.type === 'report-ack') return { ...id, reportSerial: String(segment.serial) };
   if (segment.type === 'data') {
     const { offset, data, checkpoint, clientService } = segment;
-    const serials = checkpoint && { checkpointSerial: String(checkpoint.serial), reportSerial: String(checkpoint.report) };
+    const serials = checkpoint && {
+      checkpointSerial: String(checkpoint.serial),
+      reportSerial: String(checkpoint.report),
+    };
     return { ...id, clientService, offset, length: data.length, ...serials };
   }
   if (segment.type !== 'report') return id;
@@ -43,18 +56,23 @@ describe('recorded LTP', () => {
     },
   );
 
-  it.each(['hdtn', 'ion'])("%s's session yields its bundle, and the answers of the real receiver", (peer) => {
-    const all = recordings(peer).map(({ bytes }) => decodeSegment(bytes));
-    const engine = new Engine(2);
-    const answers = all
-      .filter(({ type }) => type === 'data' || type === 'cancel')
-      .flatMap((segment) => (engine.span.receive(segment), engine.drain()));
-    expect(engine.blocks.map((block) => decodeBundle(block).format)).toEqual(['bp7']);
-    const expected = all
-      .filter(({ type }) => type === 'report' || type === 'cancel-ack')
-      .map((segment) => ('serial' in segment ? { ...segment, serial: expect.any(Number) } : segment));
-    expect(answers).toEqual(expected);
-  });
+  it.each(['hdtn', 'ion'])(
+    "%s's session yields its bundle, and the answers of the real receiver",
+    (peer) => {
+      const all = recordings(peer).map(({ bytes }) => decodeSegment(bytes));
+      const engine = new Engine(2);
+      const answers = all
+        .filter(({ type }) => type === 'data' || type === 'cancel')
+        .flatMap((segment) => (engine.span.receive(segment), engine.drain()));
+      expect(engine.blocks.map((block) => decodeBundle(block).format)).toEqual(['bp7']);
+      const expected = all
+        .filter(({ type }) => type === 'report' || type === 'cancel-ack')
+        .map((segment) =>
+          'serial' in segment ? { ...segment, serial: expect.any(Number) } : segment,
+        );
+      expect(answers).toEqual(expected);
+    },
+  );
 });
 
 describe('segments', () => {
@@ -76,7 +94,9 @@ describe('segments', () => {
 });
 
 it('a range set agrees with a plain set of offsets', () => {
-  const range = fc.tuple(fc.nat(60), fc.integer({ min: 1, max: 12 })).map(([start, length]) => ({ start, end: start + length }));
+  const range = fc
+    .tuple(fc.nat(60), fc.integer({ min: 1, max: 12 }))
+    .map(([start, length]) => ({ start, end: start + length }));
   const offsets = (ranges: { start: number; end: number }[]) =>
     ranges.flatMap(({ start, end }) => Array.from({ length: end - start }, (_, at) => start + at));
   const property = fc.property(fc.array(range), range, (added, scope) => {

@@ -5,7 +5,8 @@ import { Channel, Engine, pattern, seeded } from './channel.js';
 
 const MINUTE = 60_000;
 const COMPLETED = { completed: true };
-const dataAt = (offset: number) => (segment: Segment) => segment.type === 'data' && segment.offset === offset;
+const dataAt = (offset: number) => (segment: Segment) =>
+  segment.type === 'data' && segment.offset === offset;
 
 function once(matches: (segment: Segment) => boolean): (segment: Segment) => boolean {
   let done = false;
@@ -24,7 +25,9 @@ describe('red parts', () => {
       const link = Object.assign(new Channel(), { lightTimeMs: 20 * MINUTE, stepMs: 2000 });
       link.loses = () => random() < 0.2;
       link.extraDelayMs = () => random() * 1900;
-      const blocks = Array.from({ length: 20 }, (_, at) => pattern(8 + Math.floor(random() * 20_000), at));
+      const blocks = Array.from({ length: 20 }, (_, at) =>
+        pattern(8 + Math.floor(random() * 20_000), at),
+      );
       for (const block of blocks) link.a.send(block);
       while (link.a.span.sessions + link.b.span.sessions > 0) link.run(60 * MINUTE);
       expect(link.a.results).toEqual(blocks.map(() => COMPLETED));
@@ -46,21 +49,26 @@ describe('red parts', () => {
     expect([link.a.results, link.b.blocks]).toEqual([[COMPLETED], [pattern(5000)]]);
   });
 
-  it.each(['data', 'report', 'report-ack'])('recovers from a lost %s segment, and delivers once', (type) => {
-    const link = new Channel();
-    link.loses = once((segment) => segment.type === type);
-    link.a.send(pattern(500));
-    link.run(20_000);
-    expect([link.a.results, link.b.blocks]).toEqual([[COMPLETED], [pattern(500)]]);
-    expect(link.a.span.sessions + link.b.span.sessions).toBe(0);
-  });
+  it.each(['data', 'report', 'report-ack'])(
+    'recovers from a lost %s segment, and delivers once',
+    (type) => {
+      const link = new Channel();
+      link.loses = once((segment) => segment.type === type);
+      link.a.send(pattern(500));
+      link.run(20_000);
+      expect([link.a.results, link.b.blocks]).toEqual([[COMPLETED], [pattern(500)]]);
+      expect(link.a.span.sessions + link.b.span.sessions).toBe(0);
+    },
+  );
 
   it('splits a report with many claims', () => {
     const link = new Channel();
     link.loses = (each) => link.nowMs === 0 && each.type === 'data' && each.offset % 2000 === 1000;
     link.a.send(pattern(101_000));
     link.run(1000);
-    expect(link.sent.flatMap((each) => (each.type === 'report' ? [each.claims.length] : []))).toEqual([20, 20, 11]);
+    expect(
+      link.sent.flatMap((each) => (each.type === 'report' ? [each.claims.length] : [])),
+    ).toEqual([20, 20, 11]);
     link.run(5000);
     expect([link.a.results, link.b.blocks]).toEqual([[COMPLETED], [pattern(101_000)]]);
   });
@@ -99,7 +107,11 @@ describe('green parts', () => {
     const link = new Channel();
     link.a.send(pattern(2500), 0);
     link.run(10_000);
-    expect([link.a.results, link.b.blocks, link.sent.length]).toEqual([[COMPLETED], [pattern(2500)], 3]);
+    expect([link.a.results, link.b.blocks, link.sent.length]).toEqual([
+      [COMPLETED],
+      [pattern(2500)],
+      3,
+    ]);
   });
 
   it('drops a green block with a hole, and frees its memory', () => {
@@ -111,7 +123,10 @@ describe('green parts', () => {
   });
 
   it('delivers a mixed block whole, or its red part if some green is lost', () => {
-    for (const [lost, delivered] of [[-1, 3000], [1500, 1500]] as const) {
+    for (const [lost, delivered] of [
+      [-1, 3000],
+      [1500, 1500],
+    ] as const) {
       const link = new Channel();
       link.loses = dataAt(lost);
       link.a.send(pattern(3000), 1500);
@@ -146,7 +161,9 @@ describe('timers', () => {
     link.loses = (segment) => segment.type !== 'data';
     link.a.send(pattern(10));
     link.run(2 * MINUTE);
-    expect(link.a.results).toEqual([{ completed: false, reason: 'retransmission-limit', byPeer: false }]);
+    expect(link.a.results).toEqual([
+      { completed: false, reason: 'retransmission-limit', byPeer: false },
+    ]);
     expect(link.a.span.sessions + link.b.span.sessions).toBe(0);
   });
 
@@ -157,7 +174,15 @@ describe('timers', () => {
     link.run(500);
     const { originator, session, checkpoint } = link.sent[1] as DataSegment;
     const scope = { start: 0, end: 1000 };
-    link.a.span.receive({ type: 'report', originator, session, serial: 1, checkpoint: checkpoint!.serial, scope, claims: [scope] });
+    link.a.span.receive({
+      type: 'report',
+      originator,
+      session,
+      serial: 1,
+      checkpoint: checkpoint!.serial,
+      scope,
+      claims: [scope],
+    });
     link.run(2 * MINUTE);
     expect([link.a.results[0]?.completed, link.a.span.sessions]).toEqual([false, 0]);
   });

@@ -38,6 +38,8 @@ const MIN_SEGMENT_MRU = 16;
 export class Negotiation {
   wire: Wire = V4;
   private readonly keepaliveSeconds: number;
+  /** The version of the contact header that has been sent. */
+  private offered: 3 | 4 | undefined;
 
   constructor(
     private readonly options: TcpclOptions,
@@ -50,13 +52,18 @@ export class Negotiation {
     if (this.options.dial !== undefined) this.sendContact(this.options.dial, '');
   }
 
+  /** The caller has said nothing. Only in version 3 may it be waiting for this side to begin. */
+  greetSilentPeer(): void {
+    if (this.offered === undefined && this.options.tls !== 'require') this.sendContact(3, '');
+  }
+
   /** The contact headers have been exchanged, and TLS is up if it was agreed. */
   contactMade(): void {
     if (this.options.dial !== undefined) this.sendInit('');
   }
 
   receive(message: Message): Step {
-    const { dial, tls, reactive, segmentBytes } = this.options;
+    const { tls, reactive, segmentBytes } = this.options;
     if (message.type === 'init') return this.initialise(message);
     if (message.type === 'terminate') {
       const detail = `the peer declined the session (${message.reason})`;
@@ -66,10 +73,10 @@ export class Negotiation {
       return this.decline('contact-failure', `the peer sent ${message.type} before SESS_INIT`);
     }
     const mismatch = `the peer speaks TCPCL version ${message.version}`;
-    if (dial === undefined) {
+    if (this.offered === undefined) {
       const v3 = message.type === 'contact' && message.version === 3;
       this.sendContact(v3 ? 3 : 4, v3 ? message.nodeId : '');
-    } else if (message.version !== dial) {
+    } else if (message.version !== this.offered) {
       const wantsVersion3 = message.version === 3;
       return { next: 'closed', closure: { detail: mismatch, fault: false, wantsVersion3 } };
     }
@@ -123,6 +130,7 @@ export class Negotiation {
   private sendContact(version: 3 | 4, peer: string): void {
     const { tls, reactive, nodeId } = this.options;
     const { keepaliveSeconds } = this;
+    this.offered = version;
     this.wire = version === 3 ? V3 : V4;
     if (version === 4) writeContactV4(this.out, tls !== 'off');
     else writeContactV3(this.out, { reactive, keepaliveSeconds, nodeId: nodeId(peer) });

@@ -8,6 +8,8 @@ import type { Closure, Departed, SessionEvents, StreamSession } from './stream-s
 import { Transmission } from './transmission.js';
 import { writeReject, writeTerminateReply } from './v4.js';
 
+const GREET_AFTER_MS = 2000;
+
 interface Established {
   readonly agreement: Agreement;
   readonly reception: Reception;
@@ -86,6 +88,7 @@ export class TcpclSession implements StreamSession {
     const midTransfer = this.reader.midMessage || established?.reception.midTransfer === true;
     const elapsedMs = liveness.tick(nowMs, reading && !this.inputOver, midTransfer);
     if (established === undefined) {
+      if (liveness.silentMs >= GREET_AFTER_MS && !midTransfer) this.negotiation.greetSilentPeer();
       if (liveness.ageMs < options.handshakeMs) return;
       return this.close({ detail: 'the peer did not open a session in time', fault: true });
     }

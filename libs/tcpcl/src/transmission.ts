@@ -59,7 +59,16 @@ export class Transmission {
     const id = this.nextId++;
     const idHigh = Math.floor(id / 2 ** 32);
     const idLow = id >>> 0;
-    this.current = { id, idHigh, idLow, length, departed, sentBytes: 0, ackedBytes: 0, largestSegment: 0 };
+    this.current = {
+      id,
+      idHigh,
+      idLow,
+      length,
+      departed,
+      sentBytes: 0,
+      ackedBytes: 0,
+      largestSegment: 0,
+    };
     this.pending.set(id, this.current);
   }
 

@@ -33,7 +33,12 @@ export class Endpoint {
       closed: (closure) => (this.closure = closure),
     };
     const limits = { ...TIMES, maxBundleBytes: 1e7 };
-    const tcpcl = { nodeId: () => 'ipn:9.0', segmentBytes: 1e6, tls: 'off', reactive: false } as const;
+    const tcpcl = {
+      nodeId: () => 'ipn:9.0',
+      segmentBytes: 1e6,
+      tls: 'off',
+      reactive: false,
+    } as const;
     this.session =
       'stcp' in options
         ? new StcpSession({ ...limits, dialled: false, ...options.stcp }, events)

@@ -35,13 +35,16 @@ function acksIn(bytes: Uint8Array): Message[] {
 
 /** The other direction is not replayed, so its acknowledgements answer nothing that was sent. */
 describe('recorded streams', () => {
-  it.each(streams)('$file gives the bundles of its manifest, however it is cut', ({ file, bundles }) => {
-    for (const pieceBytes of [Infinity, 1, 7, 100]) {
-      const end = endpointFor(file).receive(read(file), pieceBytes);
-      expect(end.bundles).toEqual(bundles);
-      expect(end.closure?.fault ?? false).toBe(false);
-    }
-  });
+  it.each(streams)(
+    '$file gives the bundles of its manifest, however it is cut',
+    ({ file, bundles }) => {
+      for (const pieceBytes of [Infinity, 1, 7, 100]) {
+        const end = endpointFor(file).receive(read(file), pieceBytes);
+        expect(end.bundles).toEqual(bundles);
+        expect(end.closure?.fault ?? false).toBe(false);
+      }
+    },
+  );
 
   it.each(olderStreams)('%s is read to its end, and its bundles parse', (file) => {
     const end = endpointFor(file).receive(read(file), 13);

@@ -28,7 +28,16 @@ describe('opening a session', () => {
   });
 
   it('writes the contact header of RFC 7242', () => {
-    expect(new Endpoint({ dial: 3 }).output()).toEqual(hex('64746e21 03 05 000f 07 69706e3a392e30'));
+    expect(new Endpoint({ dial: 3 }).output()).toEqual(
+      hex('64746e21 03 05 000f 07 69706e3a392e30'),
+    );
+  });
+
+  it('speaks first, in version 3, to a caller that waits', () => {
+    const end = new Endpoint();
+    end.wait(2000);
+    expect(end.output()[4]).toBe(3);
+    expect(end.receive(hex('64746e21 03 01 000f 00 13 01 aa')).output()).toEqual(hex('2001'));
   });
 
   it('closes without a word on a wrong magic', () => {
@@ -38,7 +47,9 @@ describe('opening a session', () => {
   });
 
   it('answers an unknown version with its own header and a version mismatch', () => {
-    expect(new Endpoint().receive(hex('64746e21 09 00')).output()).toEqual(hex(`${CONTACT} 050002`));
+    expect(new Endpoint().receive(hex('64746e21 09 00')).output()).toEqual(
+      hex(`${CONTACT} 050002`),
+    );
   });
 
   it('asks for version 3 when the peer answers with that', () => {
@@ -211,13 +222,16 @@ describe('upkeep and ending', () => {
     expect(end.closure?.fault).toBe(false);
   });
 
-  it.each([3, 4] as const)('version %i finishes the transfers under way before it closes', (dial) => {
-    const [a, b] = connected(dial);
-    a.send(hex('aa'));
-    a.session.end('unknown', 'stopping');
-    exchange(a, b);
-    expect([a.results, a.closure?.fault, b.closure?.fault]).toEqual([['accepted'], false, false]);
-  });
+  it.each([3, 4] as const)(
+    'version %i finishes the transfers under way before it closes',
+    (dial) => {
+      const [a, b] = connected(dial);
+      a.send(hex('aa'));
+      a.session.end('unknown', 'stopping');
+      exchange(a, b);
+      expect([a.results, a.closure?.fault, b.closure?.fault]).toEqual([['accepted'], false, false]);
+    },
+  );
 });
 
 describe('any traffic', () => {
@@ -226,33 +240,53 @@ describe('any traffic', () => {
 
   it('crosses one connection both ways, in order, whatever the segments and reads', () => {
     const version = fc.constantFrom(3 as const, 4 as const);
-    const property = fc.property(version, bundles, bundles, size, size, (dial, out, back, segmentBytes, read) => {
-      const [a, b] = connected(dial, { segmentBytes }, { segmentBytes });
-      for (const bundle of out) a.send(bundle);
-      for (const bundle of back) b.send(bundle);
-      exchange(a, b, read - 15);
-      expect(b.bundles).toEqual(out.map((bundle) => Buffer.from(bundle)));
-      expect(a.bundles).toEqual(back.map((bundle) => Buffer.from(bundle)));
-      expect([...a.results, ...b.results]).toEqual([...out, ...back].map(() => 'accepted'));
-    });
+    const property = fc.property(
+      version,
+      bundles,
+      bundles,
+      size,
+      size,
+      (dial, out, back, segmentBytes, read) => {
+        const [a, b] = connected(dial, { segmentBytes }, { segmentBytes });
+        for (const bundle of out) a.send(bundle);
+        for (const bundle of back) b.send(bundle);
+        exchange(a, b, read - 15);
+        expect(b.bundles).toEqual(out.map((bundle) => Buffer.from(bundle)));
+        expect(a.bundles).toEqual(back.map((bundle) => Buffer.from(bundle)));
+        expect([...a.results, ...b.results]).toEqual([...out, ...back].map(() => 'accepted'));
+      },
+    );
     fc.assert(property, { seed: 9174, numRuns: 100 });
   });
 
   it('is never reported as accepted unless the receiver accepted it, wherever the link is cut', () => {
-    const verdicts = fc.array(fc.constantFrom('accepted', 'retransmit', undefined), { minLength: 8 });
-    const version = fc.constantFrom(3 as const, 4 as const);
-    const property = fc.property(version, bundles, verdicts, size, fc.nat(2000), (dial, out, given, segmentBytes, cut) => {
-      const [a, b] = connected(dial, { segmentBytes });
-      b.autoAccept = false;
-      for (const bundle of out) a.send(bundle);
-      b.receive(a.output().subarray(0, cut));
-      b.arrivals.map((arrival, at) => () => given[at] && arrival.answer(given[at])).reverse().forEach((give) => give());
-      a.receive(b.output()).session.disconnected('cut');
-      expect(a.results).toHaveLength(out.length);
-      a.results.forEach((result, at) => {
-        if (result === 'accepted') expect([given[at], b.bundles[at]]).toEqual(['accepted', Buffer.from(out[at]!)]);
-      });
+    const verdicts = fc.array(fc.constantFrom('accepted', 'retransmit', undefined), {
+      minLength: 8,
     });
+    const version = fc.constantFrom(3 as const, 4 as const);
+    const property = fc.property(
+      version,
+      bundles,
+      verdicts,
+      size,
+      fc.nat(2000),
+      (dial, out, given, segmentBytes, cut) => {
+        const [a, b] = connected(dial, { segmentBytes });
+        b.autoAccept = false;
+        for (const bundle of out) a.send(bundle);
+        b.receive(a.output().subarray(0, cut));
+        b.arrivals
+          .map((arrival, at) => () => given[at] && arrival.answer(given[at]))
+          .reverse()
+          .forEach((give) => give());
+        a.receive(b.output()).session.disconnected('cut');
+        expect(a.results).toHaveLength(out.length);
+        a.results.forEach((result, at) => {
+          if (result === 'accepted')
+            expect([given[at], b.bundles[at]]).toEqual(['accepted', Buffer.from(out[at]!)]);
+        });
+      },
+    );
     fc.assert(property, { seed: 7242, numRuns: 200 });
   });
 });

@@ -56,7 +56,9 @@ export class Contacts {
   }
 
   inContact(neighbour: string): boolean {
-    return (this.current(neighbour, 'outbound') ?? this.current(neighbour, 'inbound')) !== undefined;
+    return (
+      (this.current(neighbour, 'outbound') ?? this.current(neighbour, 'inbound')) !== undefined
+    );
   }
 
   /** For an operator: why the link is closed, and when it opens. */

@@ -82,7 +82,8 @@ function parseOptions(scheme: LinkScheme, query: string): LinkOptions {
 
 /** Reads `SCHEME://HOST[:PORT][?OPTION=VALUE&...]`. Only a listener may leave the port to chance. */
 export function parseLinkUrl(text: string, use: 'listen' | 'peer'): LinkUrl {
-  const [, name, authority = '', query = ''] = /^(\w+):\/\/([^/?]+)\/?(?:\?(.*))?$/.exec(text) ?? [];
+  const [, name, authority = '', query = ''] =
+    /^(\w+):\/\/([^/?]+)\/?(?:\?(.*))?$/.exec(text) ?? [];
   const scheme = SCHEMES.find((candidate) => candidate === name?.toLowerCase());
   if (scheme === undefined) {
     throw new RangeError(

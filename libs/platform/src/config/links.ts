@@ -58,7 +58,9 @@ export const linkSettings = {
           buffer: positive(byteSize)
             .prefault('64MiB')
             .describe('The memory for unfinished blocks, for each peer and direction.'),
-          maxBlockSize: positive(byteSize).prefault('16MiB').describe('The largest block received.'),
+          maxBlockSize: positive(byteSize)
+            .prefault('16MiB')
+            .describe('The largest block received.'),
         })
         .prefault({})
         .describe('The LTP engine.'),

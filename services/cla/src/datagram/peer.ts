@@ -46,7 +46,13 @@ export class DatagramPeer {
         this.address = { host: await resolveHost(url.host, family), port: url.port };
         const { state } = this;
         if (withdraw === undefined) this.failure = '';
-        withdraw ??= dispatch.offer({ ...this.peer, ...link, state, proven: false, reactive: false });
+        withdraw ??= dispatch.offer({
+          ...this.peer,
+          ...link,
+          state,
+          proven: false,
+          reactive: false,
+        });
       } catch (error) {
         this.failure = messageOf(error);
         withdraw?.();

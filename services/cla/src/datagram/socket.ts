@@ -30,7 +30,10 @@ export async function bindUdp(
     // macOS refuses more than its limit, where Linux grants the limit. The default will do.
   }
   socket.on('error', () => undefined); // Each send hears of its own failure.
-  return socket.on('message', (datagram, from) => isKeepalive(datagram) || received(datagram, from));
+  return socket.on(
+    'message',
+    (datagram, from) => isKeepalive(datagram) || received(datagram, from),
+  );
 }
 
 /** IPv4 is preferred, as it is by the peers. */

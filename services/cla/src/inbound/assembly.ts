@@ -11,7 +11,11 @@ const EVIDENCE_BYTES = 16 * 1024;
 /** Tiny segments are joined now and then, since each piece costs more than its bytes. */
 const MAX_PIECES = 1024;
 
-export const inline = (head: Uint8Array): BundleBytes => ({ head, payload: undefined, tail: NO_BYTES });
+export const inline = (head: Uint8Array): BundleBytes => ({
+  head,
+  payload: undefined,
+  tail: NO_BYTES,
+});
 
 interface Cut {
   readonly head: Uint8Array;
@@ -36,6 +40,10 @@ export class Assembly {
 
   get queuedBytes(): number {
     return this.cut?.spool.queuedBytes ?? 0;
+  }
+
+  get blobs(): readonly string[] {
+    return this.cut?.spool.blobs ?? [];
   }
 
   /** False if the bundle is over the limit. */

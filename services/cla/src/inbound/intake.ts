@@ -1,5 +1,12 @@
 import { bytesLength } from '@caravan/bundle';
-import { OriginKind, Verdict, type BundleBytes, type LinkState, type Origin, type Outcome } from '@caravan/contracts';
+import {
+  OriginKind,
+  Verdict,
+  type BundleBytes,
+  type LinkState,
+  type Origin,
+  type Outcome,
+} from '@caravan/contracts';
 import { BATCH_BYTES, pause, type LinkUrl } from '@caravan/platform';
 import type { Answer } from '@caravan/tcpcl';
 import type { Cla } from '../cla.js';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { AdmitRequest, type BundleBytes, type Origin } from '@caravan/contracts';
-import { pause } from '@caravan/platform';
+import { pause, streamApi } from '@caravan/platform';
 import type { Arrival } from '@caravan/tcpcl';
 import type { Cla } from '../cla.js';
 import { blobsOf } from '../link.js';
@@ -13,6 +13,12 @@ const CHECKPOINT_MS = 500;
 /** Each checkpoint starts a blob, so they come more slowly as they mount up. */
 const CHECKPOINTS_PER_SLOWDOWN = 32;
 const RECOVERY_MS = 5000;
+
+/** The bucket's own purge would leave a marker for every transfer. */
+async function erase({ context: { bus, service } }: Cla, key: string): Promise<void> {
+  const bucket = bus.names.bucket(service);
+  await (await streamApi(bus)).streams.purge(`KV_${bucket}`, { filter: `$KV.${bucket}.${key}` });
+}
 
 /** Offers the start of a broken transfer until it is judged. False if the service stops first. */
 function admitPrefix(cla: Cla, origin: Origin, prefix: BundleBytes): Promise<boolean> {
@@ -66,8 +72,10 @@ export class PrefixKeeper {
     clearTimeout(this.timer);
     this.checkpoint();
     const admitted = this.chain.then(async () => {
-      if (this.kept === undefined) this.assembly.discard();
-      else if (await admitPrefix(this.cla, this.origin, this.kept)) await this.removeRecord();
+      if (this.kept === undefined) return this.assembly.discard();
+      const judged = await admitPrefix(this.cla, this.origin, this.kept);
+      this.cla.renewals.release(this.assembly.blobs);
+      if (judged) await this.removeRecord();
     });
     this.cla.track(admitted);
   }
@@ -96,7 +104,7 @@ export class PrefixKeeper {
 
   private async removeRecord(): Promise<void> {
     if (this.key === undefined || this.kept === undefined) return;
-    await (await this.cla.context.state()).purge(this.key);
+    await erase(this.cla, this.key);
   }
 }
 
@@ -112,7 +120,7 @@ export async function recoverPrefixes(cla: Cla): Promise<void> {
     const record = (await state.get(key))?.value;
     if (record?.[0] !== RECORD_VERSION) return;
     const { origin, bundles } = AdmitRequest.decode(record.subarray(1));
-    if (origin && bundles[0] && (await admitPrefix(cla, origin, bundles[0]))) await state.purge(key);
+    if (origin && bundles[0] && (await admitPrefix(cla, origin, bundles[0]))) await erase(cla, key);
   }
 
   async function scan(): Promise<void> {
@@ -124,7 +132,9 @@ export async function recoverPrefixes(cla: Cla): Promise<void> {
   }
 
   while (!context.signal.aborted) {
-    await scan().catch((error: unknown) => context.log.debug({ err: error }, 'no scan of prefixes'));
+    await scan().catch((error: unknown) =>
+      context.log.debug({ err: error }, 'no scan of prefixes'),
+    );
     await pause(RECOVERY_MS, context.signal);
   }
 }

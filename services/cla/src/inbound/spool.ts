@@ -30,7 +30,8 @@ export class Spool {
     const { writer, lengthBytes: length } = this;
     this.writer = undefined;
     const count = this.blobs.length;
-    if (writer) this.enqueue(async () => void this.ranges.push(...(await writer.finish()).ranges), 0);
+    if (writer)
+      this.enqueue(async () => void this.ranges.push(...(await writer.finish()).ranges), 0);
     await this.chain;
     if (this.failure) throw this.failure;
     return { ranges: this.ranges.slice(0, count), length };

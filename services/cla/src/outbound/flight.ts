@@ -1,5 +1,13 @@
 import { bytesLength } from '@caravan/bundle';
-import { Verdict, type BundleBytes, type Outcome, type Outgoing, type Sealed, type TakeResponse, type Ticket } from '@caravan/contracts';
+import {
+  Verdict,
+  type BundleBytes,
+  type Outcome,
+  type Outgoing,
+  type Sealed,
+  type TakeResponse,
+  type Ticket,
+} from '@caravan/contracts';
 import type { Cla } from '../cla.js';
 import { blobsOf, type Link, type Transfer, type TransferResult } from '../link.js';
 import { Fates, keptPayloadBytes } from './fate.js';

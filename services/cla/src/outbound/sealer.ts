@@ -38,7 +38,11 @@ export class Sealer {
         const detail = `add ${format} to the formats option of ${this.link.url.text}`;
         return failed({ verdict: Verdict.REFUSED, reason: 'format-not-enabled', detail });
       }
-      if (mayPass && this.untouched.includes(format) && bytesLength(bundle) <= this.link.maxBundleBytes) {
+      if (
+        mayPass &&
+        this.untouched.includes(format) &&
+        bytesLength(bundle) <= this.link.maxBundleBytes
+      ) {
         return { parts: [bundle], failure: undefined, resumable: false };
       }
       asked.push(bundle);
@@ -54,7 +58,13 @@ export class Sealer {
     const askedAtMs = performance.now();
     try {
       const { sealed, untouchedFormats } = await this.cla.security.seal(
-        { nextHop, proven, link: this.link.url.scheme, maxBundleBytes: limitOf(this.link), bundles },
+        {
+          nextHop,
+          proven,
+          link: this.link.url.scheme,
+          maxBundleBytes: limitOf(this.link),
+          bundles,
+        },
         securityTimeoutMs(bundles),
       );
       if (sealed.length !== bundles.length) throw new RangeError('Seal left bundles unanswered');

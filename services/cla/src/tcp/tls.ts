@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs';
+import { X509Certificate } from 'node:crypto';
 import { isIP, type Socket } from 'node:net';
 import { connect, createSecureContext, createServer, type TLSSocket } from 'node:tls';
 import { nodeOf, type Eid, type NodeId } from '@caravan/bundle';
-import { DocumentError } from '@caravan/documents';
+import { DocumentError, readText } from '@caravan/documents';
 import { resolvePath, type Config } from '@caravan/platform';
 import { AsnConvert } from '@peculiar/asn1-schema';
 import {
@@ -18,19 +18,20 @@ import { messageOf } from '../link.js';
 const ID_ON_BUNDLE_EID = '1.3.6.1.5.5.7.8.11';
 
 interface Credentials {
-  readonly cert: Buffer;
-  readonly key: Buffer;
-  readonly ca: Buffer;
+  readonly cert: string;
+  readonly key: string;
+  readonly ca: string;
   readonly minVersion: 'TLSv1.3';
 }
 
 /** Read for each handshake, so that a renewed certificate needs no restart. */
 function readCredentials(config: Config): Credentials {
   const files = config.links.tls;
-  if (!files) throw new DocumentError('links.tls', [{ message: 'it is not set, but a link asks for TLS' }]);
-  const read = (name: keyof typeof files): Buffer => {
+  if (!files)
+    throw new DocumentError('links.tls', [{ message: 'it is not set, but a link asks for TLS' }]);
+  const read = (name: keyof typeof files): string => {
     try {
-      return readFileSync(resolvePath(config, files[name]));
+      return readText(resolvePath(config, files[name]));
     } catch (cause) {
       throw new DocumentError(`links.tls.${name}`, [{ message: messageOf(cause) }], { cause });
     }
@@ -45,6 +46,13 @@ export function checkTlsSettings(config: Config): void {
   } catch (cause) {
     const message = `cert and key must be PEM files that belong together (${messageOf(cause)})`;
     throw new DocumentError('links.tls', [{ message }], { cause });
+  }
+  if (!credentials.ca.includes('-----BEGIN CERTIFICATE-----')) {
+    throw new DocumentError('links.tls.ca', [{ message: 'the file has no certificate in PEM' }]);
+  }
+  if (!nodeIdsIn(new X509Certificate(credentials.cert).raw).includes(config.id)) {
+    const message = `it must name ${config.id} in a subjectAltName otherName of type ${ID_ON_BUNDLE_EID}`;
+    throw new DocumentError('links.tls.cert', [{ message }]);
   }
 }
 
@@ -79,7 +87,12 @@ export async function handshake(
     }
     const servername = isIP(host) ? undefined : host;
     // It is the node ID that is checked, once the peer has announced it, and not the host's name.
-    const client = connect({ ...options, socket, servername, checkServerIdentity: () => undefined });
+    const client = connect({
+      ...options,
+      socket,
+      servername,
+      checkServerIdentity: () => undefined,
+    });
     client.once('secureConnect', () => resolve(client)).on('error', reject);
   });
   return { secure, nodeIds: nodeIdsIn(secure.getPeerCertificate().raw) };
