@@ -39,7 +39,7 @@ const as = (role, decision = {}, rest = {}) => ({
   decide: () => ({ role, key: {}, ...decision }),
   ...rest,
 });
-const [PRIMARY, PAYLOAD, EXTENSION] = [{ type: 0 }, { type: 1 }, { type: 200 }];
+const PRIMARY = { type: 0 };
 
 /** The bundle with the contents of its first block, a security block, changed. */
 function edited(bundle, change) {

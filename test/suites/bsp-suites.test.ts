@@ -33,9 +33,6 @@ const crypto = await captureKeys('ibr-dtn');
 const GATE = 'dtn://gate';
 const sign = (bundle, name = 'alpha', more = {}) =>
   sent(addPib(bundle, { source: `dtn://${name}`, key: { name }, ...more }, crypto));
-const to = (...names) => ({
-  recipients: names.map((name) => ({ destination: `dtn://${name}`, key: { name } })),
-});
 const tampered = (bundle) => overTheWire(withPayload(bundle, Buffer.from('jello')));
 
 describe.each([
