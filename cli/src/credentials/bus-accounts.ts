@@ -1,5 +1,8 @@
 import { BUS_ROLES, SERVICE_NAMES, type BusNames, type ServiceName } from '@caravan/platform';
 
+/** The server drops a later reply. Its default, 2 min, is too short to encrypt a large payload. */
+const LONGEST_CALL = '24h';
+
 /** A subject that crosses from one service's account to another's. */
 interface Crossing {
   readonly kind: 'service' | 'stream';
@@ -52,6 +55,7 @@ function exportsOf(service: ServiceName, names: BusNames): object[] {
       if (exporter !== service) continue;
       const entry = bySubject.get(subject) ?? {
         [kind]: subject,
+        ...(kind === 'service' && { response_threshold: LONGEST_CALL }),
         ...(manyReplies && { response_type: 'stream', response_threshold: '10s' }),
         accounts: [],
       };
