@@ -235,6 +235,9 @@ importers:
 
   libs/keys-rpc:
     dependencies:
+      '@bufbuild/protobuf':
+        specifier: ^2.17.0
+        version: 2.17.0
       '@caravan/bundle':
         specifier: workspace:*
         version: link:../bundle

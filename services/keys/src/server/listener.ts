@@ -1,11 +1,10 @@
 import { promisify } from 'node:util';
 import {
-  CryptoServiceService,
   KeyServiceService,
   type CryptoServiceServer,
   type KeyServiceServer,
 } from '@caravan/contracts';
-import { DEFAULT_KEYS_ADDRESS, readTlsFiles, TRANSPORT_OPTIONS } from '@caravan/keys-rpc';
+import { CRYPTO_SERVICE, DEFAULT_KEYS_ADDRESS, readTlsFiles, TRANSPORT_OPTIONS } from '@caravan/keys-rpc';
 import type { Config } from '@caravan/platform';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
@@ -24,7 +23,7 @@ export interface Services {
 export async function listen(config: Config, services: Services): Promise<() => Promise<void>> {
   const limits = { 'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION };
   const server = new Server({ ...TRANSPORT_OPTIONS, ...limits });
-  server.addService(CryptoServiceService, services.crypto);
+  server.addService(CRYPTO_SERVICE, services.crypto);
   server.addService(KeyServiceService, services.management);
   const health = new HealthImplementation();
   health.addToServer(server);

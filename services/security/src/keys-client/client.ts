@@ -1,8 +1,8 @@
 import type { Data } from '@caravan/bundle';
-import { CryptoServiceClient, type CryptoMethod, type CryptoOutcome } from '@caravan/contracts';
+import type { CryptoMethod, CryptoOutcome } from '@caravan/contracts';
 import { CryptoUnavailableError } from '@caravan/crypto';
 import type { Crypto, CryptoFailure, DataStore } from '@caravan/crypto';
-import { CALLS, keysChannel, type Call, type EncodedCall } from '@caravan/keys-rpc';
+import { CALLS, CryptoClient, keysChannel, type Call, type EncodedCall } from '@caravan/keys-rpc';
 import type { Config } from '@caravan/platform';
 import { Batcher } from './batcher.js';
 import { Streamer } from './streamer.js';
@@ -43,7 +43,7 @@ function resultOf<Success>(
 
 /** Cryptography by the key service. It connects when it is first used, and again after any loss. */
 export function connectKeys(context: { config: Config; blobs: DataStore }): KeysClient {
-  const client = new CryptoServiceClient(...keysChannel(context.config, 'security'));
+  const client = new CryptoClient(...keysChannel(context.config, 'security'));
   // A MAC takes microseconds, and must not wait in line behind signatures.
   const quick = new Batcher(client, MAX_QUICK_OPERATIONS);
   const slow = new Batcher(client, MAX_RSA_OPERATIONS);
