@@ -71,7 +71,9 @@ export async function listCommand(options: ShowOptions): Promise<void> {
       contacts.map((contact) => [...cellsOf(contact, dateClock), bookedCell(contact), stateCell(contact, nowMs)]),
     );
     if (schedule.more) print('More follow; --limit shows them.');
-  } else if (plan?.nodes) print(printable(`\n${all ? 'The plan' : node || schedule.node} has no contact in this period.`));
+  } else if (plan?.nodes) {
+ print(`\n${printable(all ? 'The plan' : node || schedule.node)} has no contact in this period.`);
+}
   if (!schedule.queuesKnown) note('custody does not answer, so what waits is unknown');
   if (neighbours.length === 0) return;
   print();

@@ -63,6 +63,7 @@ test.each([
   [yaml(['rate: 1', 'duration: 2h', 'every: 1h']), 'plan:2: the contact lasts longer than `every`'],
   [yaml(['rate: 1', 'every: 1h']), 'plan:2: a contact that repeats needs a `duration`'],
   [yaml([]), 'plan:2: contacts[0].rate: this setting is needed'],
+  ['```yaml\ncontacts: []\n```', 'plan:1: remove the ``` lines'],
   ['# nothing\n', 'plan: there is nothing in this file'],
 ])('a mistake is named with its line: %j', (text, message) => {
   expect(() => parsePlan(text, 'plan')).toThrow(message);

@@ -24,6 +24,10 @@ function readerFor(text: string, file: string): (text: string, file: string) => 
     const message = 'there is nothing in this file; a plan with no contacts is "contacts: []"';
     throw new DocumentError(file, [{ message }]);
   }
+  if (first.startsWith('```')) {
+    const line = text.slice(0, text.indexOf(first)).split('\n').length;
+    throw new DocumentError(file, [{ line, message: 'remove the ``` lines around the plan' }]);
+  }
   if (/^([{[]|\/[/*])/.test(first)) {
     // Our own plans may be written as JSON, or in YAML's flow style.
     const isHdtn = /"(dest|startTime|endTime|rateBitsPerSec)"/.test(text);
