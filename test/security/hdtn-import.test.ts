@@ -9,7 +9,9 @@ const FOLDER = join(CORPUS, 'hdtn/config_files/bpsec');
 const imported = (path) => importHdtnPolicy(readFileSync(path, 'utf8'), path);
 
 test("a file that is not HDTN's is named with its line", () => {
-  expect(() => importHdtnPolicy('{\n"policyRules": [\n{"securityRole": "judge"}]}', 'x.json')).toThrow(/x.json:3: .*securityRole/);
+  expect(() =>
+    importHdtnPolicy('{\n"policyRules": [\n{"securityRole": "judge"}]}', 'x.json'),
+  ).toThrow(/x.json:3: .*securityRole/);
 });
 
 describe.skipIf(!existsSync(FOLDER))(`HDTN's policies (skipped without ${FOLDER})`, () => {
@@ -18,7 +20,13 @@ describe.skipIf(!existsSync(FOLDER))(`HDTN's policies (skipped without ${FOLDER}
     expect(files.length).toBeGreaterThan(0);
     for (const file of files) {
       const { text, keys } = imported(join(FOLDER, file));
-      expect(checkPolicies([new Policy(file, text)], keys.map(({ name }) => name)), file).toEqual([]);
+      expect(
+        checkPolicies(
+          [new Policy(file, text)],
+          keys.map(({ name }) => name),
+        ),
+        file,
+      ).toEqual([]);
     }
   });
 

@@ -44,7 +44,11 @@ describe.each(FORMAT_NAMES)('the strict default in %s', (format) => {
   });
 
   test('a bundle with no hop block, or a forged one, is refused with no report', async () => {
-    expect(await b.admit(bundle, A)).toMatchObject({ reason: `${mac}-missing`, rule: 'default', report: false });
+    expect(await b.admit(bundle, A)).toMatchObject({
+      reason: `${mac}-missing`,
+      rule: 'default',
+      report: false,
+    });
     const refused = await b.admit(forged(await a.sealed(bundle, B)), A);
     expect(refused).toMatchObject({ reason: `${mac}-invalid`, report: false });
   });
@@ -74,10 +78,13 @@ describe.each(FORMAT_NAMES)('the strict default in %s', (format) => {
     expect(Math.max(...parts.map(encodedLength))).toBeLessThanOrEqual(500);
     expect(resumable).toBe(false);
     const held = await Promise.all(parts.map(async (part) => passes(await b.admit(part, A))));
-    expect(held.every((each) => each.reassemble)).toBe(true);
-    const authenticated = held.every((each) => each.assurance.hopAuthenticated);
+    expect(held.every((each) => each.reassemble)).toBe(format === 'bp7');
+    const authenticated = held.every((each) => each.assurance?.hopAuthenticated);
     expect(authenticated).toBe(format !== 'bp7');
-    const whole = reassemble(held.map((each) => each.bundle), Buffer.from('x'.repeat(3000)));
+    const whole = reassemble(
+      held.map((each) => each.bundle),
+      Buffer.from('x'.repeat(3000)),
+    );
     const arrived = passes(await b.admit(whole, A, { reassembled: true, authenticated }));
     expect(arrived.assurance.hopAuthenticated).toBe(true);
     expect(arrived.reassemble).toBeUndefined();
@@ -122,8 +129,10 @@ describe('bp7 hops', () => {
   test('fragments that join into a bundle with no BIB are refused then', async () => {
     expect(await b.admit(fragmentAt(bundle, 0, 4), A)).toMatchObject({ reason: 'bib-missing' });
     const later = passes(await b.admit(fragmentAt(bundle, 4, 5), A));
-    expect(later).toMatchObject({ reassemble: true, assurance: { hopAuthenticated: false } });
-    expect(await b.admit(bundle, A, { reassembled: true })).toMatchObject({ reason: 'bib-missing' });
+    expect(later).toMatchObject({ reassemble: true, assurance: undefined });
+    expect(await b.admit(bundle, A, { reassembled: true })).toMatchObject({
+      reason: 'bib-missing',
+    });
   });
 
   test('a relay that requires nothing leaves a BIB that is not under its key', async () => {
@@ -136,7 +145,11 @@ describe('bp7 hops', () => {
   test('the CRC of a payload in a blob is checked', async () => {
     const wire = wireOf(newBundle('bp7', 'ipn:1.1', 'ipn:3.1', 'y'.repeat(2000)));
     const { offset, length } = locatePayload(wire);
-    const cut = (payload) => ({ head: wire.subarray(0, offset), payload: store(payload), tail: wire.subarray(offset + length) });
+    const cut = (payload) => ({
+      head: wire.subarray(0, offset),
+      payload: store(payload),
+      tail: wire.subarray(offset + length),
+    });
     passes(await b.admit(cut(Buffer.alloc(length, 'y')), A, { tls: true }));
     const refused = await b.admit(cut(Buffer.alloc(length, 'z')), A, { tls: true });
     expect(refused).toMatchObject({ reason: 'malformed', detail: expect.stringContaining('CRC') });
@@ -147,7 +160,9 @@ describe('bp7 hops', () => {
     const policy = 'hops: [{ when: { neighbour: ipn:1.0 }, tolerate: [primary-crc-missing] }]';
     const lenient = nodeWith(B, { policy });
     passes(await lenient.admit(bare, A, { tls: true }));
-    expect(await lenient.admit(bare, C, { tls: true })).toMatchObject({ reason: 'primary-crc-missing' });
+    expect(await lenient.admit(bare, C, { tls: true })).toMatchObject({
+      reason: 'primary-crc-missing',
+    });
   });
 });
 
@@ -166,14 +181,20 @@ describe('BABs of other implementations', () => {
 
   test("a BAB that names no source, on a link that names none, is tried under the peers' keys", async () => {
     const peers = ['dtn://other', 'dtn://gate'];
-    const node = nodeWith('dtn://relay', { shares: ['dtn://other'], secrets: { 'dtn://gate': hmac }, peers });
+    const node = nodeWith('dtn://relay', {
+      shares: ['dtn://other'],
+      secrets: { 'dtn://gate': hmac },
+      peers,
+    });
     const arrived = passes(await node.admit(capture('ibr-dtn/bundles/bab.bundle'), undefined));
     expect(arrived.neighbour).toBe('dtn://gate');
   });
 
   test('a neighbour that TLS has proved is held to its own key', async () => {
     const node = nodeWith('dtn://relay', { secrets: { [ALPHA]: hmac } });
-    const refused = await node.admit(capture('ibr-dtn/bundles/bab.bundle'), 'dtn://other', { tls: true });
+    const refused = await node.admit(capture('ibr-dtn/bundles/bab.bundle'), 'dtn://other', {
+      tls: true,
+    });
     expect(refused).toMatchObject({ reason: 'bab-no-key' });
   });
 
@@ -181,12 +202,17 @@ describe('BABs of other implementations', () => {
     const node = nodeWith('dtn://relay', { shares: ['dtn://bravo'], secrets: { [ALPHA]: hmac } });
     const received = capture('ibr-dtn/bundles/bab.bundle');
     const sent = await node.sealed(passes(await node.admit(received, ALPHA)).bundle, 'dtn://bravo');
-    expect(Buffer.from(sent.primary.wire)).toEqual(Buffer.from(decodeBundle(received).primary.wire));
+    expect(Buffer.from(sent.primary.wire)).toEqual(
+      Buffer.from(decodeBundle(received).primary.wire),
+    );
   });
 
   test("a peer's dialect holds for its records and for signals to it", async () => {
     const policy = `hops: [{ when: { neighbour: "${ALPHA}" }, dialect: ibr-dtn }, { require: nothing }]`;
-    const arrived = await nodeWith('dtn://bravo', { policy }).admit(capture('ibr-dtn/bundles/custody-dtn.bundle'), 'dtn://relay');
+    const arrived = await nodeWith('dtn://bravo', { policy }).admit(
+      capture('ibr-dtn/bundles/custody-dtn.bundle'),
+      'dtn://relay',
+    );
     expect(arrived.signalDialect).toBe('ibr-dtn');
     const signal = capture('ibr-dtn/bundles/custody-signal-for-custody-dtn.bundle');
     const alpha = nodeWith(ALPHA, { policy: policy.replace(ALPHA, 'dtn://bravo') });
@@ -199,9 +225,13 @@ describe('conditions of a hop', () => {
 
   test('during a rotation a BAB goes out under both keys', async () => {
     const [old, fresh] = [Buffer.alloc(20, 1), Buffer.alloc(20, 2)];
-    const sent = await nodeWith(A, { secrets: { [B]: fresh, [`${B} previous`]: old } }).sealed(bundle, B);
+    const sent = await nodeWith(A, { secrets: { [B]: fresh, [`${B} previous`]: old } }).sealed(
+      bundle,
+      B,
+    );
     expect(typesOf(sent)).toEqual([2, 2, 1, 2, 2]);
-    for (const key of [old, fresh]) passes(await nodeWith(B, { secrets: { [A]: key } }).admit(sent, A));
+    for (const key of [old, fresh])
+      passes(await nodeWith(B, { secrets: { [A]: key } }).admit(sent, A));
   });
 
   test('where TLS is required nothing comes in or goes out without it', async () => {
@@ -231,7 +261,9 @@ describe('conditions of a hop', () => {
     expect(await b.admit(sealed, A, { truncated: true })).toMatchObject({ reason: 'truncated' });
     const policy = 'hops: [{ require: nothing, add: nothing, reactiveFragmentation: false }]';
     const forbidding = nodeWith(B, { policy });
-    expect(await forbidding.admit(broken(bundle), A, { truncated: true })).toMatchObject({ reason: 'truncated' });
+    expect(await forbidding.admit(broken(bundle), A, { truncated: true })).toMatchObject({
+      reason: 'truncated',
+    });
     expect(passes(await forbidding.seal(bundle, C)).resumable).toBe(false);
   });
 
@@ -241,13 +273,18 @@ describe('conditions of a hop', () => {
   });
 
   test('a bundle that must not be fragmented and does not fit is refused', async () => {
-    const whole = newBundle('bp6', 'ipn:1.1', 'ipn:3.1', 'z'.repeat(900), { handling: { doNotFragment: true } });
+    const whole = newBundle('bp6', 'ipn:1.1', 'ipn:3.1', 'z'.repeat(900), {
+      handling: { doNotFragment: true },
+    });
     expect(await a.seal(whole, B, { maxBytes: 500 })).toMatchObject({ reason: 'too-large' });
   });
 
   test('Seal is skipped only for formats in which no bundle could need it', () => {
     const untouched = (policy, tls = false) =>
-      untouchedFormats({ nextHop: C, tls, link: 'tcpcl', maxBytes: Infinity }, nodeWith(B, { policy }).enforcer);
+      untouchedFormats(
+        { nextHop: C, tls, link: 'tcpcl', maxBytes: Infinity },
+        nodeWith(B, { policy }).enforcer,
+      );
     expect(untouched('')).toEqual([]);
     expect(untouched('', true)).toEqual(['bp7']);
     expect(untouched(INSECURE_POLICY)).toEqual(FORMAT_NAMES);

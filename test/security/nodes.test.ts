@@ -19,23 +19,50 @@ function fileOf(name, content) {
   return join(folder, name);
 }
 
-const jwk = (name, key) => fileOf(name, JSON.stringify({ kty: 'oct', k: Buffer.from(key).toString('base64url') }));
+const jwk = (name, key) =>
+  fileOf(name, JSON.stringify({ kty: 'oct', k: Buffer.from(key).toString('base64url') }));
 
 let relay, far, alpha, bravo;
 
 beforeAll(async () => {
   bravo = await listenAs(BRAVO);
-  const [relayUrl, farUrl] = [`tcpcl://127.0.0.1:${await freePort('tcp')}`, `tcpcl://127.0.0.1:${await freePort('tcp')}`];
+  const [relayUrl, farUrl] = [
+    `tcpcl://127.0.0.1:${await freePort('tcp')}`,
+    `tcpcl://127.0.0.1:${await freePort('tcp')}`,
+  ];
   const shared = fileOf('far.key', randomBytes(32).toString('hex'));
   [relay, far] = await Promise.all([
     startNode({
       args: [
-        ...['--id', RELAY, '--listen', relayUrl, '--peer-key', `${ALPHA}=${jwk('alpha.jwk', alphaKey)}`],
-        ...['--peer', `${BRAVO}=${bravo.url}`, '--peer-key', `${BRAVO}=${jwk('bravo.jwk', bravoKey)}`],
+        ...[
+          '--id',
+          RELAY,
+          '--listen',
+          relayUrl,
+          '--peer-key',
+          `${ALPHA}=${jwk('alpha.jwk', alphaKey)}`,
+        ],
+        ...[
+          '--peer',
+          `${BRAVO}=${bravo.url}`,
+          '--peer-key',
+          `${BRAVO}=${jwk('bravo.jwk', bravoKey)}`,
+        ],
         ...['--peer', `${FAR}=${farUrl}`, '--peer-key', `${FAR}=${shared}`],
       ],
     }),
-    startNode({ args: ['--id', FAR, '--listen', farUrl, '--peer', `${RELAY}=${relayUrl}`, '--peer-key', `${RELAY}=${shared}`] }),
+    startNode({
+      args: [
+        '--id',
+        FAR,
+        '--listen',
+        farUrl,
+        '--peer',
+        `${RELAY}=${relayUrl}`,
+        '--peer-key',
+        `${RELAY}=${shared}`,
+      ],
+    }),
   ]);
   alpha = await dialAs(ALPHA, relay.url);
 }, 240_000);
@@ -46,8 +73,12 @@ afterAll(async () => {
   await Promise.all([relay?.stop(), far?.stop()]);
 });
 
-const forwarded = async () => (await waitFor('a forwarded bundle', () => bravo.bundles.length > 0), bravo.bundles.shift());
-const refusal = (reason) => waitFor(reason, () => relay.logs().some((line) => JSON.stringify(line).includes(reason)));
+const forwarded = async () => (
+  await waitFor('a forwarded bundle', () => bravo.bundles.length > 0),
+  bravo.bundles.shift()
+);
+const refusal = (reason) =>
+  waitFor(reason, () => relay.logs().some((line) => JSON.stringify(line).includes(reason)));
 
 test("with only --peer and --peer-key, IBR-DTN's bundle leaves under the next hop's key, and a forged or bare one is dropped", async () => {
   const genuine = readFileSync(BAB_BUNDLE);
@@ -58,14 +89,18 @@ test("with only --peer and --peer-key, IBR-DTN's bundle leaves under the next ho
   alpha.send(genuine);
   const sent = await forwarded();
   // The strict canonical form is the bundle less the BAB's result: an item of 2 + 20 bytes.
-  expect(sent.subarray(-20)).toEqual(createHmac('sha1', bravoKey).update(sent.subarray(0, -22)).digest());
+  expect(sent.subarray(-20)).toEqual(
+    createHmac('sha1', bravoKey).update(sent.subarray(0, -22)).digest(),
+  );
   expect(textOf(decodeBundle(sent))).toBe(textOf(decodeBundle(genuine)));
   await Promise.all([refusal('bab-invalid'), refusal('bab-missing')]);
   expect(bravo.bundles).toEqual([]);
 });
 
 test('security failures are in the audit log', async () => {
-  await waitFor('the audit record', async () => /bab-invalid/.test((await relay.cli(['audit', '--json'])).stdout));
+  await waitFor('the audit record', async () =>
+    /bab-invalid/.test((await relay.cli(['audit', '--json'])).stdout),
+  );
 });
 
 test('two nodes with only --peer and --peer-key exchange bp7 in both directions', async () => {
@@ -73,19 +108,29 @@ test('two nodes with only --peer and --peer-key exchange bp7 in both directions'
     expect((await from.cli(['send', '--to', endpoint], { input })).status).toBe(0);
     expect((await to.cli(['recv', endpoint, '--count', '1'])).bytes.equals(input)).toBe(true);
   };
-  await Promise.all([exchange(relay, far, `${FAR}/in`, randomBytes(600_000)), exchange(far, relay, `${RELAY}/in`, randomBytes(100))]);
+  await Promise.all([
+    exchange(relay, far, `${FAR}/in`, randomBytes(600_000)),
+    exchange(far, relay, `${RELAY}/in`, randomBytes(100)),
+  ]);
 });
 
 test('a node always sends a primary CRC, is strict about it by default, and can be made lenient per peer', async () => {
   expect((await relay.cli(['send', '--to', `${BRAVO}/in`], { input: 'own' })).status).toBe(0);
   expect(decodeBundle(await forwarded()).primary.crcType).toBe('crc16');
 
-  const bare = withPrimary(newBundle('bp7', `${ALPHA}/out`, `${BRAVO}/in`, 'no crc'), { crcType: 'none' });
-  const wire = wireOf(await nodeWith(ALPHA, { secrets: { [RELAY]: alphaKey } }).sealed(bare, RELAY));
+  const bare = withPrimary(newBundle('bp7', `${ALPHA}/out`, `${BRAVO}/in`, 'no crc'), {
+    crcType: 'none',
+  });
+  const wire = wireOf(
+    await nodeWith(ALPHA, { secrets: { [RELAY]: alphaKey } }).sealed(bare, RELAY),
+  );
   alpha.send(wire);
   await refusal('primary-crc-missing');
 
-  const lenient = fileOf('lenient.yaml', `hops: [{ when: { neighbour: "${ALPHA}" }, tolerate: [primary-crc-missing] }]`);
+  const lenient = fileOf(
+    'lenient.yaml',
+    `hops: [{ when: { neighbour: "${ALPHA}" }, tolerate: [primary-crc-missing] }]`,
+  );
   expect((await relay.cli(['policy', 'apply', lenient])).status).toBe(0);
   alpha.send(wire);
   expect(textOf(decodeBundle(await forwarded()))).toBe('no crc');
@@ -96,7 +141,10 @@ test('policy apply refuses a key that the token lacks, and policy explain uses t
     relay.cli(['policy', 'apply', fileOf('typo.yaml', 'hops:\n  - key: nonesuch\n')]),
     relay.cli(['policy', 'explain', BAB_BUNDLE, '--from', ALPHA, '--json']),
   ]);
-  expect(applied).toMatchObject({ status: 1, stderr: expect.stringMatching(/typo.yaml:2: error: .*"nonesuch"/) });
+  expect(applied).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/typo.yaml:2: error: .*"nonesuch"/),
+  });
   expect(JSON.parse(explained.stdout)).toMatchObject({
     result: 'forwarded',
     steps: [`verify and remove the BAB of ${ALPHA}`, `add a BAB for ${BRAVO}`],

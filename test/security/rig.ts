@@ -69,7 +69,8 @@ export function cryptoOf(secrets, files = []) {
     data: blobStore,
   });
   const named = (key) => {
-    if (key.wrapping === 'aes-kw' && key.recipient) return { ...key, recipient: named(key.recipient) };
+    if (key.wrapping === 'aes-kw' && key.recipient)
+      return { ...key, recipient: named(key.recipient) };
     if (key.wrapping === 'aes-kw') return { ...key, recipients: key.recipients.map(named) };
     if (key.wrapping) return key;
     return { name: `${key.name ?? key.owner}${key.previous ? ' previous' : ''}` };
@@ -104,7 +105,10 @@ const bytesOf = (input): BundleBytes => ('format' in input ? encodeBundle(input)
 
 /** `shares` lists the nodes with which it has a secret. `secrets` adds others, by owner or name. */
 export function nodeWith(id, { policy = '', shares = [], secrets = {}, files = [], ...more } = {}) {
-  const all = { ...Object.fromEntries(shares.map((peer) => [peer, secretBetween(id, peer)])), ...secrets };
+  const all = {
+    ...Object.fromEntries(shares.map((peer) => [peer, secretBetween(id, peer)])),
+    ...secrets,
+  };
   const enforcer = {
     policy: new Policy('policy.yaml', policy),
     crypto: cryptoOf(all, files),
@@ -123,10 +127,18 @@ export function nodeWith(id, { policy = '', shares = [], secrets = {}, files = [
     id,
     enforcer,
     admit: (input, neighbour, arrival = {}) =>
-      admit(bytesOf(input), { neighbour, tls: false, link: 'tcpcl', formats: FORMAT_NAMES, ...arrival }, enforcer),
+      admit(
+        bytesOf(input),
+        { neighbour, tls: false, link: 'tcpcl', formats: FORMAT_NAMES, ...arrival },
+        enforcer,
+      ),
     submit: (bundle) => submit(bytesOf(bundle), enforcer),
     seal: (input, nextHop, departure = {}) =>
-      seal(bytesOf(input), { nextHop, tls: false, link: 'tcpcl', maxBytes: Infinity, ...departure }, enforcer),
+      seal(
+        bytesOf(input),
+        { nextHop, tls: false, link: 'tcpcl', maxBytes: Infinity, ...departure },
+        enforcer,
+      ),
     /** What the next hop reads from the link. */
     async sealed(input, nextHop, departure = {}) {
       const { parts } = passes(await node.seal(input, nextHop, departure));
@@ -160,7 +172,10 @@ export function forged(bundle: Bundle): Bundle {
     data[data.length - 1] ^= 1;
     return { ...block, data, wire: undefined };
   };
-  return { ...bundle, blocks: bundle.blocks.map((block) => (block.type === 1 ? flip(block) : block)) };
+  return {
+    ...bundle,
+    blocks: bundle.blocks.map((block) => (block.type === 1 ? flip(block) : block)),
+  };
 }
 
 export const typesOf = (bundle: Bundle) => bundle.blocks.map(({ type }) => type);

@@ -32,7 +32,9 @@ async function node(settings = {}, crypto = keys) {
   const bus = { namespace: `node${nodes++}` };
   const replica = async (more = {}) => {
     const config = testConfig(nats, { id: B, bus, ...settings, ...more });
-    const service = await startService('security', config, async (context) => startWith(context, crypto));
+    const service = await startService('security', config, async (context) =>
+      startWith(context, crypto),
+    );
     running.push(service);
     return service;
   };
@@ -41,7 +43,9 @@ async function node(settings = {}, crypto = keys) {
   const received = [];
   const receive = (request) => {
     received.push(request);
-    return { outcomes: request.admitted.map(() => ({ verdict: Verdict.STORED, reason: '', detail: '' })) };
+    return {
+      outcomes: request.admitted.map(() => ({ verdict: Verdict.STORED, reason: '', detail: '' })),
+    };
   };
   const serving = custody.context.bus.serve(CustodyServiceDefinition, { receive });
   await custody.context.bus.connection.flush();
@@ -50,27 +54,45 @@ async function node(settings = {}, crypto = keys) {
   await first.context.bus.connection.flush();
   const admit = async (bundles, origin = {}) => {
     const request = {
-      origin: Origin.create({ kind: OriginKind.LINK, neighbour: A, link: 'tcpcl', formats: ['bp6', 'bp7'], ...origin }),
+      origin: Origin.create({
+        kind: OriginKind.LINK,
+        neighbour: A,
+        link: 'tcpcl',
+        formats: ['bp6', 'bp7'],
+        ...origin,
+      }),
       bundles: bundles.map((each) => ('format' in each ? encodeBundle(each) : each)),
       truncated: false,
     };
     return (await security.admit(request, 20_000)).outcomes;
   };
   const policy = custody.context.bus.caller(PolicyServiceDefinition);
-  const apply = (text) => policy.replacePolicy({ file: 'new.yaml', text, reset: false, actor: 'ada' }, 20_000);
+  const apply = (text) =>
+    policy.replacePolicy({ file: 'new.yaml', text, reset: false, actor: 'ada' }, 20_000);
   return { first, replica, received, serving, security, admit, policy, apply };
 }
 
-const verdicts = (outcomes) => outcomes.map(({ verdict, reason }) => `${Verdict[verdict]} ${reason}`.trim());
+const verdicts = (outcomes) =>
+  outcomes.map(({ verdict, reason }) => `${Verdict[verdict]} ${reason}`.trim());
 
 test('one bad bundle never fails its batch, and custody records each refusal', async () => {
   const { admit, received } = await node();
   const good = await a.sealed(plain(), B);
   const garbage = { head: Buffer.from('06ffffffffffffffffffffff', 'hex'), tail: Buffer.alloc(0) };
   const outcomes = await admit([garbage, good, forged(good), plain(), good]);
-  expect(verdicts(outcomes)).toEqual(['REFUSED malformed', 'STORED', 'REFUSED bab-invalid', 'REFUSED bab-missing', 'STORED']);
+  expect(verdicts(outcomes)).toEqual([
+    'REFUSED malformed',
+    'STORED',
+    'REFUSED bab-invalid',
+    'REFUSED bab-missing',
+    'STORED',
+  ]);
   expect(received).toHaveLength(1);
-  expect(received[0].refused.map(({ reason }) => reason)).toEqual(['malformed', 'bab-invalid', 'bab-missing']);
+  expect(received[0].refused.map(({ reason }) => reason)).toEqual([
+    'malformed',
+    'bab-invalid',
+    'bab-missing',
+  ]);
   expect(decodeBundle(received[0].admitted[0].bundle).blocks).toHaveLength(1);
 });
 
@@ -82,22 +104,32 @@ test('cla cannot claim that a bundle was authenticated already', async () => {
 
 test('bundles wait for as long as keys or custody is away', async () => {
   let away = true;
-  const verifyMac = (check) => (away ? Promise.reject(new CryptoUnavailableError('away')) : keys.verifyMac(check));
+  const verifyMac = (check) =>
+    away ? Promise.reject(new CryptoUnavailableError('away')) : keys.verifyMac(check);
   const { admit, received, serving } = await node({}, { ...keys, verifyMac });
   const good = await a.sealed(plain(), B);
-  for (let offer = 0; offer < 5; offer++) expect(verdicts(await admit([good]))).toEqual(['RETRY keys-unavailable']);
+  for (let offer = 0; offer < 5; offer++)
+    expect(verdicts(await admit([good]))).toEqual(['RETRY keys-unavailable']);
   expect(received).toEqual([]);
   away = false;
   expect(verdicts(await admit([good]))).toEqual(['STORED']);
   await serving.stop();
-  expect(verdicts(await admit([good, plain()]))).toEqual(['RETRY custody-unavailable', 'RETRY custody-unavailable']);
+  expect(verdicts(await admit([good, plain()]))).toEqual([
+    'RETRY custody-unavailable',
+    'RETRY custody-unavailable',
+  ]);
 });
 
 test('a bundle that makes the service fail is refused on its third try, and the others pass', async () => {
   const verifyMac = (check) =>
-    Buffer.concat(check.message).includes('poison') ? Promise.reject(new TypeError('a fault')) : keys.verifyMac(check);
+    Buffer.concat(check.message).includes('poison')
+      ? Promise.reject(new TypeError('a fault'))
+      : keys.verifyMac(check);
   const { admit } = await node({}, { ...keys, verifyMac });
-  const batch = [await a.sealed(newBundle('bp6', 'ipn:1.1', 'ipn:3.1', 'poison'), B), await a.sealed(plain(), B)];
+  const batch = [
+    await a.sealed(newBundle('bp6', 'ipn:1.1', 'ipn:3.1', 'poison'), B),
+    await a.sealed(plain(), B),
+  ];
   expect(verdicts(await admit(batch))).toEqual(['RETRY processing-failed', 'STORED']);
   expect(verdicts(await admit(batch))).toEqual(['RETRY processing-failed', 'STORED']);
   expect(verdicts(await admit(batch))).toEqual(['REFUSED processing-failed', 'STORED']);
@@ -105,17 +137,32 @@ test('a bundle that makes the service fail is refused on its third try, and the 
 
 test('with no key for a next hop, Seal keeps the bundle and raises an alarm that says what to do', async () => {
   const { security, first } = await node();
-  const request = { nextHop: C, proven: false, link: 'tcpcl', maxBundleBytes: 0, bundles: [encodeBundle(plain())] };
+  const request = {
+    nextHop: C,
+    proven: false,
+    link: 'tcpcl',
+    maxBundleBytes: 0,
+    bundles: [encodeBundle(plain())],
+  };
   const { sealed, untouchedFormats } = await security.seal(request, 20_000);
-  expect(sealed).toMatchObject([{ parts: [], failure: { verdict: Verdict.RETRY, reason: 'no-key' } }]);
+  expect(sealed).toMatchObject([
+    { parts: [], failure: { verdict: Verdict.RETRY, reason: 'no-key' } },
+  ]);
   expect(untouchedFormats).toEqual([]);
-  expect(first.context.alarms.list()).toMatchObject([{ message: expect.stringContaining('--peer-key ipn:3.0=FILE') }]);
+  expect(first.context.alarms.list()).toMatchObject([
+    { message: expect.stringContaining('--peer-key ipn:3.0=FILE') },
+  ]);
 });
 
 test('senders that are not authenticated get only their budget of RSA operations', async () => {
   const policy = join(tempDir(), 'policy.yaml');
   writeFileSync(policy, 'hops: [{ require: nothing, dialect: ibr-dtn }]');
-  const { admit } = await node({ id: B, aliases: ['dtn://bravo'], policy, securityLimits: { unauthenticatedRsaPerSecond: 2 } });
+  const { admit } = await node({
+    id: B,
+    aliases: ['dtn://bravo'],
+    policy,
+    securityLimits: { unauthenticatedRsaPerSecond: 2 },
+  });
   const outcomes = verdicts(await admit(Array(50).fill(capture('ibr-dtn/bundles/pib.bundle'))));
   expect(outcomes.slice(0, 2)).toEqual(['STORED', 'STORED']);
   expect(outcomes.filter((each) => each === 'FULL rsa-budget').length).toBeGreaterThan(30);
@@ -124,13 +171,22 @@ test('senders that are not authenticated get only their budget of RSA operations
 test('a policy is applied on every replica or on none, and outlasts a restart until the file changes', async () => {
   const { first, replica, admit, apply, policy } = await node();
   const second = await replica();
-  const judged = async () => new Set((await Promise.all(Array.from({ length: 20 }, () => admit([plain()])))).flatMap(verdicts));
+  const judged = async () =>
+    new Set(
+      (await Promise.all(Array.from({ length: 20 }, () => admit([plain()])))).flatMap(verdicts),
+    );
   expect(await judged()).toEqual(new Set(['REFUSED bab-missing']));
 
-  await expect(apply(`${OPEN}\naccept: [{ signd: true }]`)).rejects.toThrow(/new.yaml:2: unknown setting/);
+  await expect(apply(`${OPEN}\naccept: [{ signd: true }]`)).rejects.toThrow(
+    /new.yaml:2: unknown setting/,
+  );
   expect(await judged()).toEqual(new Set(['REFUSED bab-missing']));
 
-  expect((await apply(OPEN)).policy).toMatchObject({ origin: 'applied', appliedBy: 'ada', text: OPEN });
+  expect((await apply(OPEN)).policy).toMatchObject({
+    origin: 'applied',
+    appliedBy: 'ada',
+    text: OPEN,
+  });
   expect(await judged()).toEqual(new Set(['STORED']));
 
   await Promise.all([first.crash(), second.crash()]);

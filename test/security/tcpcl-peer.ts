@@ -19,7 +19,9 @@ function counted(buffer, at) {
 }
 
 function session(socket, eid, onBundle) {
-  socket.write(Buffer.concat([Buffer.from('dtn!\x03\x01\0\0', 'latin1'), sdnv(eid.length), Buffer.from(eid)]));
+  socket.write(
+    Buffer.concat([Buffer.from('dtn!\x03\x01\0\0', 'latin1'), sdnv(eid.length), Buffer.from(eid)]),
+  );
   socket.on('error', () => undefined);
   let buffer = Buffer.alloc(0);
   let greeted = false;
@@ -59,7 +61,8 @@ export async function dialAs(eid, url) {
   await once(socket, 'connect');
   session(socket, eid, () => undefined);
   return {
-    send: (bundle) => void socket.write(Buffer.concat([Buffer.of(0x13), sdnv(bundle.length), bundle])),
+    send: (bundle) =>
+      void socket.write(Buffer.concat([Buffer.of(0x13), sdnv(bundle.length), bundle])),
     close: () => socket.destroy(),
   };
 }

@@ -44,7 +44,12 @@ export function define(policy: Command): void {
       .option('--from <node>', 'the neighbour that the link names', parsedBy(parseNode))
       .option('--local', 'a local application sends it')
       .option('--tls', 'the links have mutually authenticated TLS')
-      .option('--link <kind>', 'the kind of link', oneOf(['tcpcl', 'tcpclv3', 'stcp', 'udp', 'ltp']), 'tcpcl')
+      .option(
+        '--link <kind>',
+        'the kind of link',
+        oneOf(['tcpcl', 'tcpclv3', 'stcp', 'udp', 'ltp']),
+        'tcpcl',
+      )
       .option('--next-hop <node>', 'default: its destination', parsedBy(parseNode))
       .option('--policy <file>', 'try this policy, and not the one in force')
       .option('--id <node>', "with no node running: the node's IDs", listOf(parseNode))
@@ -71,6 +76,9 @@ export function define(policy: Command): void {
     .option('--out <file>', 'default: standard output')
     .action(importCommand);
 
-  command('schema', 'print the JSON Schema of policy files', 'caravan policy schema > policy.schema.json')
-    .action(() => print(JSON.stringify(policyJsonSchema(), undefined, 2)));
+  command(
+    'schema',
+    'print the JSON Schema of policy files',
+    'caravan policy schema > policy.schema.json',
+  ).action(() => print(JSON.stringify(policyJsonSchema(), undefined, 2)));
 }

@@ -34,12 +34,18 @@ export async function checkCommand(files: string[], options: Options): Promise<v
   const rules = policies.flatMap(({ hops, accept, protect }) => [hops, accept, protect]);
   const ruleCount = rules.reduce((sum, list) => sum + list.rules.length, 0);
   if (options.json) {
-    printJson({ ok: errors === 0, rules: ruleCount, keysChecked: keyNames !== undefined, findings });
+    printJson({
+      ok: errors === 0,
+      rules: ruleCount,
+      keysChecked: keyNames !== undefined,
+      findings,
+    });
   } else {
     findings.forEach((each) => print(printable(describeFinding(each))));
     const warnings = plural(findings.length - errors, 'warning');
     print(`${plural(ruleCount, 'rule')}, ${plural(errors, 'error')}, ${warnings}`);
-    if (!keyNames) note('Key names were not checked: give one file with --data DIR, or --key FILE.');
+    if (!keyNames)
+      note('Key names were not checked: give one file with --data DIR, or --key FILE.');
   }
   if (errors > 0) throw new NegativeAnswer(`the policy has ${plural(errors, 'error')}`);
 }

@@ -31,7 +31,14 @@ const MAX_TRIAL_BYTES = 3 * 2 ** 20;
 function withoutKeys(advice: string): Crypto {
   const away = (): Promise<never> =>
     Promise.reject(new CryptoUnavailableError(`the rest depends on keys; ${advice}`));
-  return { mac: away, verifyMac: away, sign: away, verifySignature: away, encrypt: away, decrypt: away };
+  return {
+    mac: away,
+    verifyMac: away,
+    sign: away,
+    verifySignature: away,
+    encrypt: away,
+    decrypt: away,
+  };
 }
 
 /** A node that holds everything in memory, and has the default limits. */
@@ -58,8 +65,13 @@ function imaginedNode(policy: Policy, ids: readonly NodeId[], crypto: Crypto): E
 async function tryOut({ bytes, bundle }: BundleFile, options: Options): Promise<PolicyExplanation> {
   const { local = false, tls = false, link, from: neighbour, nextHop } = options;
   const trial: Trial = { local, tls, link, neighbour, nextHop };
-  const given = options.policy === undefined ? undefined : new Policy(options.policy, readText(options.policy));
-  const here = async (policy: Policy, ids: readonly NodeId[], advice: string): Promise<PolicyExplanation> => {
+  const given =
+    options.policy === undefined ? undefined : new Policy(options.policy, readText(options.policy));
+  const here = async (
+    policy: Policy,
+    ids: readonly NodeId[],
+    advice: string,
+  ): Promise<PolicyExplanation> => {
     const crypto = options.key ? await cryptoFromFiles(options.key) : withoutKeys(advice);
     return explain(toBundleBytes(bytes), trial, imaginedNode(policy, ids, crypto));
   };
@@ -92,7 +104,8 @@ function show({ bundle, stages, steps, result, reason, detail, rule }: PolicyExp
   print(printable(bundle));
   for (const { stage, section, neighbour, matchedRules, settings } of stages) {
     const side = stage === 'departure' ? 'to' : 'from';
-    const matched = matchedRules.length > 0 ? `matches ${matchedRules.join(', ')}` : 'no rule matches';
+    const matched =
+      matchedRules.length > 0 ? `matches ${matchedRules.join(', ')}` : 'no rule matches';
     print(printable(`${stage}${neighbour && ` ${side} ${neighbour}`}: in ${section}, ${matched}`));
     const rows = settings.map(({ name, value, rule: by, line }) => [
       `${name}: ${value}`,
@@ -102,7 +115,8 @@ function show({ bundle, stages, steps, result, reason, detail, rule }: PolicyExp
   }
   if (steps.length > 0) print('steps');
   steps.forEach((step, at) => print(printable(`  ${at + 1}. ${step}`)));
-  const colour = result === 'refused' ? 'red' : ['waits', 'undecided'].includes(result) ? 'yellow' : 'green';
+  const colour =
+    result === 'refused' ? 'red' : ['waits', 'undecided'].includes(result) ? 'yellow' : 'green';
   const cause = reason && ` (${reason}${rule && `, rule ${rule}`})`;
   print(`${paint(colour, result)}${printable(`${cause}: ${detail}`)}`);
 }

@@ -21,9 +21,12 @@ export function importCommand(file: string, options: { out?: string; json?: bool
   }
   if (options.json) return printJson(imported);
   if (options.out === undefined) print(printableLines(imported.text.trimEnd()));
-  for (const { line, message } of imported.losses) note(`${file}:${line}: not carried over: ${message}`);
+  for (const { line, message } of imported.losses)
+    note(`${file}:${line}: not carried over: ${message}`);
   if (imported.keys.length > 0) note('Keys stay out of a policy. Put them into the token:');
   for (const key of imported.keys) {
-    note(`  caravan keys import ${quoted(key.file)} --format hex --name ${quoted(key.name)} --purpose ${key.use}`);
+    note(
+      `  caravan keys import ${quoted(key.file)} --format hex --name ${quoted(key.name)} --purpose ${key.use}`,
+    );
   }
 }

@@ -47,6 +47,8 @@ export async function applyCommand(file: string, options: Options): Promise<void
 }
 
 export async function resetCommand(options: Options): Promise<void> {
-  const { policy } = await withConnection(options, (node) => policyApi(node).applyPolicy({ reset: true }));
+  const { policy } = await withConnection(options, (node) =>
+    policyApi(node).applyPolicy({ reset: true }),
+  );
   report(policy, options);
 }

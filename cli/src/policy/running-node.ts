@@ -13,11 +13,14 @@ export function hasNode({ data, api }: NodeOptions): boolean {
 }
 
 export async function policyInForce(node: Connection): Promise<{ policy: Policy; ids: NodeId[] }> {
-  const { policy: { file = '', text = '', nodeIds = [] } = {} } = await policyApi(node).showPolicy();
+  const { policy: { file = '', text = '', nodeIds = [] } = {} } =
+    await policyApi(node).showPolicy();
   return { policy: new Policy(file, text), ids: nodeIds as NodeId[] };
 }
 
 export async function keyNamesOf(node: Connection): Promise<string[]> {
   const { keys } = await keysApi(node).listKeys();
-  return keys.filter(({ state }) => !UNUSABLE.includes(state)).flatMap(({ name, id }) => [name, id]);
+  return keys
+    .filter(({ state }) => !UNUSABLE.includes(state))
+    .flatMap(({ name, id }) => [name, id]);
 }

@@ -56,7 +56,9 @@ function rotationTest(crypto: Crypto): Enforcer['isRotating'] {
     const id = `${key.name} ${key.owner}`;
     const answer =
       answers.get(id) ??
-      crypto.mac({ key: { ...key, previous: true }, hash: 'sha1', message: [] }).then(({ ok }) => ok);
+      crypto
+        .mac({ key: { ...key, previous: true }, hash: 'sha1', message: [] })
+        .then(({ ok }) => ok);
     answers.set(id, answer);
     return answer;
   };

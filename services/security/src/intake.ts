@@ -27,8 +27,21 @@ import {
   type Submission,
   type SubmitRequest,
 } from '@caravan/contracts';
-import { BATCH_BYTES, InvalidRequestError, type Caller, type ServiceContext } from '@caravan/platform';
-import { admit, submit, type Admission, type Arrival, type Enforcer, type Judgement } from '@caravan/policy';
+import {
+  BATCH_BYTES,
+  InvalidRequestError,
+  type Caller,
+  type ServiceContext,
+} from '@caravan/platform';
+import {
+  admit,
+  submit,
+  type Admission,
+  type Arrival,
+  type Assurance,
+  type Enforcer,
+  type Judgement,
+} from '@caravan/policy';
 import { securityReasonCode } from '@caravan/protection';
 import { watchingPayloads, type Enforcers } from './enforcers.js';
 import { outcomeOf, type Setback, type Setbacks } from './setbacks.js';
@@ -83,6 +96,7 @@ function admittedOf(admission: Admission, service: Service | undefined): Admitte
     service: serviceFor(admission, service),
     via: admission.via ?? '',
     reassemble: admission.reassemble ?? false,
+    reassembleRange: admission.range,
     dialect: admission.dialect ?? '',
     signalDialect: admission.signalDialect ?? '',
   };
@@ -119,10 +133,17 @@ export class Intake {
       return this.takeSubmitted(Origin.create({ kind: OriginKind.AGENT }), submissions, submit);
     }
     const arrival = arrivalOf(origin, false);
-    return this.takeSubmitted(origin, submissions, (bytes, node) => admit(bytes, arrival, node));
+    return this.takeSubmitted(origin, submissions, (bytes, node) => {
+      const earlier = submissions.find(({ bundle }) => bundle === bytes)?.protection;
+      return admit(bytes, { ...arrival, earlier: earlier as Assurance | undefined }, node);
+    });
   }
 
-  private takeSubmitted(origin: Origin, submissions: Submission[], judge: typeof submit): Promise<Outcomes> {
+  private takeSubmitted(
+    origin: Origin,
+    submissions: Submission[],
+    judge: typeof submit,
+  ): Promise<Outcomes> {
     const bundles = submissions.map(({ bundle }) => bundle ?? NO_BUNDLE);
     const services = submissions.map(({ service }) => service);
     return this.take(origin, bundles, services, judge);
@@ -137,7 +158,9 @@ export class Intake {
     const made: string[] = [];
     const hasBlobs = bundles.some(({ payload }) => payload);
     const current = await this.enforcers.current();
-    const node = hasBlobs ? watchingPayloads(current, (data) => made.push(...blobsOf(data))) : current;
+    const node = hasBlobs
+      ? watchingPayloads(current, (data) => made.push(...blobsOf(data)))
+      : current;
     const judgements = await this.setbacks.each(bundles, (bytes) => judge(bytes, node));
 
     const outcomes = new Array<Outcome>(bundles.length);
@@ -160,7 +183,9 @@ export class Intake {
       // The blobs of a bundle that will be offered again are not spent. custody keeps what it uses.
       const places = [...handover.admittedPlaces, ...handover.refusedPlaces];
       const isWholeBatch = hasBlobs && places.length === bundles.length;
-      const spent = isWholeBatch ? [...made, ...bundles.flatMap(({ payload }) => blobsOf(payload))] : [];
+      const spent = isWholeBatch
+        ? [...made, ...bundles.flatMap(({ payload }) => blobsOf(payload))]
+        : [];
       await this.handOver(handover, spent, outcomes);
     }
     this.count(judgements);
@@ -208,12 +233,18 @@ export class Intake {
   }
 
   /** A refusal counts only once custody has recorded it. */
-  private async handOver(handover: Handover, spentBlobs: string[], outcomes: Outcome[]): Promise<void> {
+  private async handOver(
+    handover: Handover,
+    spentBlobs: string[],
+    outcomes: Outcome[],
+  ): Promise<void> {
     const { origin, admitted, refused, admittedPlaces, refusedPlaces } = handover;
     try {
       const request = { origin, admitted, refused, spentBlobs };
       const stored = await this.custody.receive(request, CUSTODY_TIMEOUT_MS);
-      admittedPlaces.forEach((place, at) => (outcomes[place] = stored.outcomes[at] ?? CUSTODY_AWAY));
+      admittedPlaces.forEach(
+        (place, at) => (outcomes[place] = stored.outcomes[at] ?? CUSTODY_AWAY),
+      );
     } catch (error) {
       this.context.log.debug({ err: error }, 'custody has not taken a batch');
       for (const place of [...admittedPlaces, ...refusedPlaces]) outcomes[place] = CUSTODY_AWAY;
@@ -230,6 +261,8 @@ export class Intake {
       if (judgement.assurance.signers.length > 0) add('signature-verified');
       if (judgement.assurance.encrypted) add('decrypted');
     }
-    totals.forEach((total, result) => this.context.tallies.add('security.results', { result }, total));
+    totals.forEach((total, result) =>
+      this.context.tallies.add('security.results', { result }, total),
+    );
   }
 }

@@ -43,7 +43,13 @@ export function operatorHandlers(
     async replacePolicy({ file, text, reset, actor }) {
       const policy = await store.replace(reset ? undefined : policyOf(file, text), actor);
       const action = reset ? 'reset' : 'apply';
-      audit({ kind: 'policy', action, actor, subject: policy.file, detail: `sha256 ${policy.digest}` });
+      audit({
+        kind: 'policy',
+        action,
+        actor,
+        subject: policy.file,
+        detail: `sha256 ${policy.digest}`,
+      });
       await Promise.all([audit.flush(), sleep(POLICY_LEASE_MS + UNTOUCHED_MS)]);
       return { policy: await store.describe() };
     },

@@ -122,7 +122,10 @@ export class PolicyStore {
   }
 
   /** A replica that starts with another policy in its configuration brings that one into force. */
-  private async adoptConfigured(earlier: PolicyRecord | undefined, revision: number): Promise<void> {
+  private async adoptConfigured(
+    earlier: PolicyRecord | undefined,
+    revision: number,
+  ): Promise<void> {
     try {
       await this.write(undefined, revision);
     } catch (error) {

@@ -1,6 +1,19 @@
 // Prepares a batch for one link. custody deletes what is refused here, when cla settles it.
-import { bundleId, decodeBundle, encodeBundle, nodeOf, unlessMalformed, type BundleBytes, type Eid } from '@caravan/bundle';
-import type { BundleBytes as WireBytes, Sealed, SealRequest, SealResponse } from '@caravan/contracts';
+import {
+  bundleId,
+  decodeBundle,
+  encodeBundle,
+  nodeOf,
+  unlessMalformed,
+  type BundleBytes,
+  type Eid,
+} from '@caravan/bundle';
+import type {
+  BundleBytes as WireBytes,
+  Sealed,
+  SealRequest,
+  SealResponse,
+} from '@caravan/contracts';
 import type { ServiceContext } from '@caravan/platform';
 import { reject, seal, untouchedFormats, type Departure } from '@caravan/policy';
 import type { Enforcers } from './enforcers.js';
@@ -33,12 +46,15 @@ export class Sealer {
       maxBytes: request.maxBundleBytes || Infinity,
     };
     const node = await this.enforcers.current();
-    const results = await this.setbacks.each(request.bundles, async (bytes): Promise<Sealed | Setback> => {
-      const result = await seal(bytes, departure, node);
-      if (!result.ok) return result;
-      const parts = result.parts.map((part) => encodeBundle(part) as WireBytes);
-      return { parts, failure: undefined, resumable: result.resumable };
-    });
+    const results = await this.setbacks.each(
+      request.bundles,
+      async (bytes): Promise<Sealed | Setback> => {
+        const result = await seal(bytes, departure, node);
+        if (!result.ok) return result;
+        const parts = result.parts.map((part) => encodeBundle(part) as WireBytes);
+        return { parts, failure: undefined, resumable: result.resumable };
+      },
+    );
 
     const alarm = `cannot-send ${departure.nextHop}`;
     const remedy = results.find((result): result is Setback => 'remedy' in result)?.remedy;
@@ -46,7 +62,9 @@ export class Sealer {
     else if (results.some((result) => 'parts' in result)) this.setbacks.clear(alarm);
 
     const sealed = this.withinReply(results).map((result, at) =>
-      'parts' in result ? result : this.failed(result, request.bundles[at] as BundleBytes, departure),
+      'parts' in result
+        ? result
+        : this.failed(result, request.bundles[at] as BundleBytes, departure),
     );
     const count = sealed.filter(({ parts }) => parts.length > 0).length;
     if (count > 0) this.context.tallies.add('security.results', { result: 'sealed' }, count);
@@ -55,7 +73,8 @@ export class Sealer {
 
   /** Fragments and their blocks can outgrow a bus message. What does not fit leaves with the next batch. */
   private withinReply(results: readonly (Sealed | Setback)[]): (Sealed | Setback)[] {
-    const limit = 0.9 * (this.context.bus.connection.info?.max_payload ?? SMALLEST_BUS_MESSAGE_BYTES);
+    const limit =
+      0.9 * (this.context.bus.connection.info?.max_payload ?? SMALLEST_BUS_MESSAGE_BYTES);
     let used = 0;
     return results.map((result) => {
       if (!('parts' in result)) return result;
@@ -72,8 +91,15 @@ export class Sealer {
     const { reason, detail, waits } = setback;
     this.context.tallies.add('security.results', { result: reason });
     if (!waits) {
-      const subject = unlessMalformed(() => bundleId(decodeBundle(bytes))) ?? 'an unreadable bundle';
-      this.context.audit({ kind: 'security-failure', action: reason, actor: nextHop, subject, detail });
+      const subject =
+        unlessMalformed(() => bundleId(decodeBundle(bytes))) ?? 'an unreadable bundle';
+      this.context.audit({
+        kind: 'security-failure',
+        action: reason,
+        actor: nextHop,
+        subject,
+        detail,
+      });
     }
     return { parts: [], failure: outcomeOf(setback), resumable: false };
   }

@@ -14,7 +14,10 @@ export async function start(context: ServiceContext): Promise<RunningService> {
 }
 
 /** Runs the service over any provider of cryptography, and closes that when it stops. */
-export function startWith(context: ServiceContext, crypto: Crypto & { close?(): void }): RunningService {
+export function startWith(
+  context: ServiceContext,
+  crypto: Crypto & { close?(): void },
+): RunningService {
   const { bus, signal } = context;
   const store = new PolicyStore(context);
   const enforcers = new Enforcers(context, store, crypto);

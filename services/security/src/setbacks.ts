@@ -23,7 +23,10 @@ export function outcomeOf({ verdict, waits, reason, detail }: Setback): Outcome 
   return { verdict: verdict ?? (waits ? waiting : Verdict.REFUSED), reason, detail };
 }
 
-const waitFor = (reason: string, detail: string): Setback => ({ ...reject(reason, detail), waits: true });
+const waitFor = (reason: string, detail: string): Setback => ({
+  ...reject(reason, detail),
+  waits: true,
+});
 
 export class Setbacks {
   private readonly suspects = new Map<string, number>();
@@ -73,7 +76,8 @@ export class Setbacks {
     if (error instanceof BlobMissingError) {
       return { ...waitFor('payload-missing', detail), verdict: Verdict.RESEND };
     }
-    if (isBusOutage(error) || this.context.signal.aborted) return waitFor('bus-unavailable', detail);
+    if (isBusOutage(error) || this.context.signal.aborted)
+      return waitFor('bus-unavailable', detail);
     const suspect = createHash('sha256').update(identifying(bytes)).digest('base64');
     const attempts = (this.suspects.get(suspect) ?? 0) + 1;
     this.suspects.delete(suspect);
@@ -81,7 +85,8 @@ export class Setbacks {
     if (attempts >= MAX_ATTEMPTS) {
       return reject('processing-failed', `it made the security service fail ${attempts} times`);
     }
-    if (this.suspects.size >= MAX_SUSPECTS) this.suspects.delete(this.suspects.keys().next().value!);
+    if (this.suspects.size >= MAX_SUSPECTS)
+      this.suspects.delete(this.suspects.keys().next().value!);
     this.suspects.set(suspect, attempts);
     return waitFor('processing-failed', 'it made the security service fail, and is tried again');
   }

@@ -1,14 +1,14 @@
 // The end-to-end security blocks of a received bundle: RFC 6257 §3.6 and RFC 9172 §5.1.
 import { processBpsec } from '@caravan/bpsec';
 import { processBsp } from '@caravan/bsp';
-import { nodeOf, type Bundle, type NodeId } from '@caravan/bundle';
+import { nodeOf, type Bundle } from '@caravan/bundle';
 import type { KeySelector } from '@caravan/crypto';
 import {
-  coversPayload,
   type Check,
   type Decision,
   type FailureAction,
   type Operation,
+  type PayloadRange,
   type Receiver,
 } from '@caravan/protection';
 import type { Facts } from '../language/conditions.js';
@@ -17,15 +17,7 @@ import { hopKey, type Arrival, type HopRuling } from './arrival.js';
 import { readAll, type Enforcer } from './enforcer.js';
 import { expectationFor, serviceOf, type AcceptRuling } from './expectations.js';
 import { reject, rejectBy, type Rejection } from './judgement.js';
-import {
-  isEncryption,
-  isOnPayload,
-  isSignature,
-  operationsOf,
-  passed,
-  payloadCover,
-  usesBpsec,
-} from './operations.js';
+import { isOnPayload, isSignature, passed, payloadCover, usesBpsec } from './operations.js';
 
 /** One bundle before this node's policy. */
 export interface Hearing {
@@ -49,8 +41,8 @@ export interface Opened {
   readonly ok: true;
   readonly bundle: Bundle;
   readonly checks: readonly Check[];
-  /** Whether an operation waits for the rest of the payload. */
-  readonly incomplete: boolean;
+  /** The part of the payload that an operation waits for. */
+  readonly awaits: PayloadRange | undefined;
 }
 
 const FAILURE_ACTIONS = {
@@ -65,14 +57,18 @@ function ownersKey(operation: Operation): KeySelector {
 }
 
 /** The BIBs of the payload's signer: one block may cover the primary block as well. */
-function isHopBib(operation: Operation, { operations, mayHaveHopBib }: Hearing): boolean {
+export function isHopBib(operation: Operation, { operations, mayHaveHopBib }: Hearing): boolean {
   if (!mayHaveHopBib || operation.kind !== 'bib') return false;
   const cover = payloadCover(operations);
   return cover?.kind === 'bib' && cover.source === operation.source;
 }
 
 /** What a waypoint does with a BPSec operation that no rule speaks of. */
-function decideForHop(operation: Operation, key: KeySelector, hearing: Hearing): Decision | undefined {
+function decideForHop(
+  operation: Operation,
+  key: KeySelector,
+  hearing: Hearing,
+): Decision | undefined {
   // A BIB under a secret that this node shares with its source is of no use further on.
   if (isHopBib(operation, hearing)) return { role: 'acceptor', key, onFailure: 'continue' };
   const isCover = hearing.needsCover && operation.kind === 'bcb' && isOnPayload(operation);
@@ -82,12 +78,14 @@ function decideForHop(operation: Operation, key: KeySelector, hearing: Hearing):
 function decide(operation: Operation, hearing: Hearing): Decision | undefined {
   const { node, facts, hop, accept } = hearing;
   const expectation = expectationFor(operation, accept, facts, node.isLocal);
-  const fromNeighbour = isHopBib(operation, hearing) && nodeOf(operation.source) === facts.neighbour;
+  const fromNeighbour =
+    isHopBib(operation, hearing) && nodeOf(operation.source) === facts.neighbour;
   const usual = fromNeighbour ? hopKey(hop, nodeOf(operation.source)) : ownersKey(operation);
   const named = expectation?.key === undefined ? undefined : { name: expectation.key };
   const key = named ?? (expectation?.required ? ownersKey(operation) : usual);
   const isForUs = node.isLocal(operation.destination);
-  const asked = expectation?.role ?? (expectation && isSignature(operation) ? 'verifier' : undefined);
+  const asked =
+    expectation?.role ?? (expectation && isSignature(operation) ? 'verifier' : undefined);
   const role = isForUs ? 'acceptor' : asked;
   if (role === undefined) return decideForHop(operation, key, hearing);
   const onFailure = FAILURE_ACTIONS[expectation?.onFailure ?? 'refuse'];
@@ -116,8 +114,6 @@ export async function open(bundle: Bundle, hearing: Hearing): Promise<Opened | R
   if (unaffordable) return unaffordable;
   const receiver: Receiver = {
     decide: (operation: Operation) => decide(operation, hearing),
-    // custody joins only whole bundles, so no fragment is opened and sent on ahead of the others.
-    deferFragments: true,
     restoreCrc: facts.local ? undefined : 'crc16',
     read: (data) => readAll(node.payloads, data),
     limits: node.limits,
@@ -130,47 +126,12 @@ export async function open(bundle: Bundle, hearing: Hearing): Promise<Opened | R
     const stated = failed && expectationFor(failed, accept, facts, node.isLocal);
     return rejectBy(stated && accept.by[serviceOf(failed)], result);
   }
-  const incomplete = result.awaits !== undefined;
-  if (facts.local && !bundle.primary.fragment) {
-    const sealed = operationsOf(result.bundle).find((each) => isEncryption(each) && isOnPayload(each));
-    if (sealed) {
-      const detail = `the payload is still encrypted for ${sealed.destination}`;
-      return reject(`${sealed.kind}-misdirected`, detail);
-    }
-  }
-  return { ok: true, bundle: result.bundle, checks: result.checks, incomplete };
+  return { ok: true, bundle: result.bundle, checks: result.checks, awaits: result.awaits };
 }
 
 function describe({ kind, source, target, result, detail }: Check): string {
   const block = { 0: 'the primary block', 1: 'the payload' }[target.type ?? -1];
-  const what = block ?? (target.type === undefined ? 'a hidden block' : `block type ${target.type}`);
+  const what =
+    block ?? (target.type === undefined ? 'a hidden block' : `block type ${target.type}`);
   return `${kind.toUpperCase()} of ${source} on ${what}: ${result}${detail ? ` (${detail})` : ''}`;
-}
-
-/** bp7: the strict default admits a payload only under a BIB or BCB that this node has verified. */
-export function uncovered(checks: readonly Check[], { operations, hop }: Hearing): Rejection | undefined {
-  const cover = payloadCover(operations);
-  const check = checks.find((each) => each.kind === cover?.kind && isOnPayload(each));
-  if (check && passed(check)) return undefined;
-  if (cover === undefined) {
-    const detail = 'no BIB or BCB covers the payload, and the link does not authenticate the hop';
-    return rejectBy(hop.by.require, { reason: 'bib-missing', detail });
-  }
-  const cause = check?.cause ?? (check?.result === 'failed' ? 'invalid' : 'no-key');
-  const detail = check?.detail ?? `the ${cover.kind.toUpperCase()} of ${cover.source} was not checked`;
-  return rejectBy(hop.by.require, { reason: `${cover.kind}-${cause}`, detail });
-}
-
-/** The nodes whose signatures cover the whole payload. A relay's BIB speaks only for its hop. */
-export function signersOf(bundle: Bundle, checks: readonly Check[], hearing: Hearing): NodeId[] {
-  const { facts, accept, node } = hearing;
-  const isRelays = (check: Check): boolean =>
-    isHopBib(check, hearing) &&
-    nodeOf(check.source) === facts.neighbour &&
-    facts.neighbour !== nodeOf(facts.source) &&
-    expectationFor(check, accept, facts, node.isLocal)?.required !== true;
-  const verified = checks.filter((check) => isSignature(check) && passed(check) && !isRelays(check));
-  const by = (signer: NodeId): Check[] => verified.filter(({ source }) => nodeOf(source) === signer);
-  const sources = new Set(verified.map(({ source }) => nodeOf(source)));
-  return [...sources].filter((signer) => coversPayload(bundle, by(signer)));
 }

@@ -1,7 +1,14 @@
 // What `sign` and `encrypt` mean in each family of security blocks.
 import { addBcb, addBib, type SecurityRequest } from '@caravan/bpsec';
 import { addEsb, addPcb, addPib } from '@caravan/bsp';
-import { nodeEid, nodeOf, type Bundle, type DialectName, type Eid, type NodeId } from '@caravan/bundle';
+import {
+  nodeEid,
+  nodeOf,
+  type Bundle,
+  type DialectName,
+  type Eid,
+  type NodeId,
+} from '@caravan/bundle';
 import type { KeySelector, NewContentKey } from '@caravan/crypto';
 import { PAYLOAD_TYPE, refuse, type Operation, type Secured } from '@caravan/protection';
 import { blockTypesOf } from '../language/block-names.js';
@@ -31,7 +38,9 @@ function reuseOf({ keyReuse }: Signing | Encrypting): NewContentKey['reuse'] {
 }
 
 function securitySource({ primary }: Bundle, step: Signing | Encrypting, node: Enforcer): Eid {
-  return step.as ?? (node.isLocal(primary.source) ? primary.source : node.idFor(primary.destination));
+  return (
+    step.as ?? (node.isLocal(primary.source) ? primary.source : node.idFor(primary.destination))
+  );
 }
 
 function typesOf(bundle: Bundle, { blocks }: Signing | Encrypting): number[] {
@@ -47,7 +56,9 @@ function bpsecRequest(
   node: Enforcer,
 ): SecurityRequest | undefined {
   const taken = operationsOf(bundle).filter(blocking);
-  const types = typesOf(bundle, step).filter((type) => !taken.some(({ target }) => target.type === type));
+  const types = typesOf(bundle, step).filter(
+    (type) => !taken.some(({ target }) => target.type === type),
+  );
   if (types.length === 0) return undefined;
   return {
     source: step.as ?? nodeEid('bp7', securitySource(bundle, step, node)),
@@ -73,7 +84,8 @@ const BPSEC: Additions = {
     const request = bpsecRequest(bundle, step, to, isEncryption, node);
     if (request === undefined) return { ok: true, bundle };
     const variant = step.cipher && CIPHER_BITS[step.cipher];
-    return addBcb(bundle, { ...request, variant }, node.crypto);
+    const bibs = typeof step.bibs === 'object' ? { source: step.bibs.as } : step.bibs;
+    return addBcb(bundle, { ...request, variant, bibs }, node.crypto);
   },
 };
 

@@ -11,16 +11,24 @@ import {
   type Bundle,
   type BundleBytes,
 } from '@caravan/bundle';
-import { coversPayload, type Check } from '@caravan/protection';
-import { open, signersOf, uncovered, type Hearing, type Opened } from './acceptance.js';
-import { checkPayloadCrc, lacksTls, reportable, screen, verifyBabs, assumeHop, type Arrival, type Claim } from './arrival.js';
+import type { Check } from '@caravan/protection';
+import { open, type Hearing, type Opened } from './acceptance.js';
+import {
+  checkPayloadCrc,
+  lacksTls,
+  reportable,
+  screen,
+  verifyBabs,
+  assumeHop,
+  type Arrival,
+  type Claim,
+} from './arrival.js';
+import { conclude, uncovered } from './conclusion.js';
 import type { Enforcer } from './enforcer.js';
-import { meetExpectations } from './expectations.js';
 import { reject, rejectBy, type Admission, type Judgement, type Rejection } from './judgement.js';
 import {
   factsOf,
   hasSecurityBlocks,
-  isEncryption,
   isOnPayload,
   passed,
   payloadCover,
@@ -55,11 +63,16 @@ export async function submit(bytes: BundleBytes, node: Enforcer): Promise<Judgem
 }
 
 /** Judges a bundle from a neighbour. One with nothing to check or add waits for nothing. */
-export async function admit(bytes: BundleBytes, arrival: Arrival, node: Enforcer): Promise<Judgement> {
+export async function admit(
+  bytes: BundleBytes,
+  arrival: Arrival,
+  node: Enforcer,
+): Promise<Judgement> {
   try {
     const claim = screen(bytes, arrival, node);
     if (!claim.ok) return claim;
-    if (bytes.payload && !arrival.truncated && !arrival.reassembled) await checkPayloadCrc(bytes, node);
+    if (bytes.payload && !arrival.truncated && !arrival.reassembled)
+      await checkPayloadCrc(bytes, node);
     const needsBab = claim.needsMac && !usesBpsec(claim.bundle);
     const hop = needsBab ? await verifyBabs(claim, arrival, node) : assumeHop(claim, arrival);
     if (!hop.ok) return reportable(hop, claim.facts, node);
@@ -82,7 +95,11 @@ export async function admit(bytes: BundleBytes, arrival: Arrival, node: Enforcer
   }
 }
 
-function hearingOf({ bundle, facts, operations, needsMac }: Claim, arrival: Arrival, node: Enforcer): Hearing {
+function hearingOf(
+  { bundle, facts, operations, needsMac }: Claim,
+  arrival: Arrival,
+  node: Enforcer,
+): Hearing {
   node.observer?.stage('acceptance', facts);
   const needsCover = needsMac && usesBpsec(bundle);
   const byMac = arrival.authenticated === true || (needsMac && !needsCover);
@@ -112,6 +129,7 @@ function admissionOf(added: Admission, accepted: Admission, hearing: Hearing): A
     neighbour: isNamedByKey ? facts.neighbour : undefined,
     via: added.via,
     reassemble: added.reassemble,
+    range: added.range,
     wrapped: added.wrapped,
     dialect: facts.administrative ? node.policy.dialectOf(facts.source, facts) : undefined,
     signalDialect: custodian && node.policy.dialectOf(custodian, facts),
@@ -131,38 +149,16 @@ function beforeOpening(bundle: Bundle, hearing: Hearing): Opened | Rejection | u
   const { fragment } = bundle.primary;
   if (!fragment || !usesBpsec(bundle)) {
     if (hasSecurityBlocks(bundle)) return undefined;
-    return { ok: true, bundle, checks: NO_CHECKS, incomplete: false };
+    return { ok: true, bundle, checks: NO_CHECKS, awaits: undefined };
   }
   // Only the first fragment is sure to have the BIB, so the others cannot be judged by their blocks.
   if (needsCover && fragment.offset === 0 && !payloadCover(operations)) {
     return uncovered(NO_CHECKS, hearing);
   }
-  const hasRole = accept.signed.length > 0 || accept.encrypted.some(({ role }) => role);
-  return { ok: true, bundle, checks: NO_CHECKS, incomplete: needsCover || hasRole };
-}
-
-/** Holds what the checks have shown against what policy requires. */
-function conclude({ bundle, checks, incomplete }: Opened, hearing: Hearing): Judgement {
-  const { facts, accept, node, needsCover, authenticated } = hearing;
-  const isFragment = bundle.primary.fragment !== undefined;
-  const met = meetExpectations(bundle, checks, accept, facts, node.isLocal);
-  if (isFragment && (incomplete || facts.local || 'reason' in met)) {
-    const assurance = { signers: [], encrypted: false, hopAuthenticated: authenticated };
-    return { ok: true, bundle, assurance, reassemble: true };
-  }
-  const fault = needsCover ? uncovered(checks, hearing) : undefined;
-  if (fault) return fault;
-  if ('reason' in met) return met;
-  if (checks.length === 0 && !authenticated) return { ok: true, bundle: met };
-  const decrypted = checks.filter((check) => isEncryption(check) && check.result === 'decrypted');
-  const isNeighbours = (check: Check): boolean =>
-    passed(check) && isOnPayload(check) && nodeOf(check.source) === facts.neighbour;
-  const assurance = {
-    signers: checks.length === 0 ? [] : signersOf(bundle, checks, hearing),
-    encrypted: decrypted.length > 0 && coversPayload(bundle, decrypted),
-    hopAuthenticated: authenticated || needsCover || (usesBpsec(bundle) && checks.some(isNeighbours)),
-  };
-  return { ok: true, bundle: met, assurance };
+  const hasRole =
+    facts.local || accept.signed.length > 0 || accept.encrypted.some(({ role }) => role);
+  const whole = { offset: 0, length: fragment.totalLength };
+  return { ok: true, bundle, checks: NO_CHECKS, awaits: needsCover || hasRole ? whole : undefined };
 }
 
 /** RFC 6257 §3.5: what a wrapper holds is admitted afresh. Undefined for any other record. */
@@ -189,6 +185,7 @@ async function admitWrapped(
   const inside: Arrival = {
     ...arrival,
     reassembled: false,
+    earlier: undefined,
     depth,
     neighbour: proven ? sender : facts.neighbour,
     proven: proven || facts.proven,
@@ -204,7 +201,10 @@ async function admitWrapped(
     neighbour: inner.neighbour ?? (proven ? sender : undefined),
     assurance: inner.assurance && {
       ...inner.assurance,
-      encrypted: inner.assurance.encrypted || assurance?.encrypted === true,
+      // For a fragment that is judged again, this would pass for its own encryption.
+      encrypted:
+        inner.assurance.encrypted ||
+        (!inner.bundle.primary.fragment && assurance?.encrypted === true),
     },
   };
 }

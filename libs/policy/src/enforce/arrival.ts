@@ -17,7 +17,7 @@ import type { Facts } from '../language/conditions.js';
 import type { Ruling } from '../language/rule-list.js';
 import type { HopSettings } from '../language/schema.js';
 import type { Enforcer } from './enforcer.js';
-import { reject, rejectBy, type Rejection } from './judgement.js';
+import { reject, rejectBy, type Assurance, type Rejection } from './judgement.js';
 import { factsOf, operationsOf, payloadCover, provenAs, usesBpsec } from './operations.js';
 
 /** How a bundle has reached this node. */
@@ -37,6 +37,8 @@ export interface Arrival {
   readonly authenticated?: boolean | undefined;
   /** Whether that also showed who the neighbour is. */
   readonly proven?: boolean | undefined;
+  /** What was established for every one of its fragments. */
+  readonly earlier?: Assurance | undefined;
   /** How many wrappers were around it. */
   readonly depth?: number | undefined;
 }
@@ -101,7 +103,8 @@ export function reportable(rejection: Rejection, facts: Facts, { policy }: Enfor
 /** Decodes the bundle, and refuses what its hop does not allow. Throws `BundleFormatError`. */
 export function screen(bytes: BundleBytes, arrival: Arrival, node: Enforcer): Claim | Rejection {
   const bundle = arrival.truncated ? decodeTruncated(bytes) : decodeBundle(bytes);
-  if (bundle === undefined) return reject('truncated', 'the transfer broke off, leaving no fragment');
+  if (bundle === undefined)
+    return reject('truncated', 'the transfer broke off, leaving no fragment');
   if (!arrival.reassembled && !arrival.formats.includes(bundle.format)) {
     return reject('format-disabled', `the link does not have ${bundle.format} among its formats`);
   }
@@ -146,13 +149,19 @@ function possibleForwarders(
 }
 
 /** RFC 6257 §3.6. The neighbour is the node whose key verifies, whatever the link has claimed. */
-export async function verifyBabs(claim: Claim, arrival: Arrival, node: Enforcer): Promise<Claim | Rejection> {
+export async function verifyBabs(
+  claim: Claim,
+  arrival: Arrival,
+  node: Enforcer,
+): Promise<Claim | Rejection> {
   const { bundle, operations } = claim;
   const { policy, crypto, limits, isLocal } = node;
   let rejection: Rejection | undefined;
   for (const neighbour of possibleForwarders(bundle, operations, arrival, node)) {
     const facts = provenAs(neighbour, claim.facts);
-    const hop = policy.hops.rule(neighbour === claim.facts.neighbour ? claim.facts : { ...claim.facts, neighbour });
+    const hop = policy.hops.rule(
+      neighbour === claim.facts.neighbour ? claim.facts : { ...claim.facts, neighbour },
+    );
     const keyFor = (): KeySelector => hopKey(hop, neighbour);
     const request = { dialect: hop.dialect, isLocal, keyFor, neighbour, limits };
     const result = await authenticateHop(bundle, request, crypto);

@@ -7,6 +7,7 @@ import {
   type Bundle,
   type Eid,
   type EidMatcher,
+  type NodeId,
 } from '@caravan/bundle';
 import {
   coversPayload,
@@ -20,11 +21,13 @@ import type { Facts } from '../language/conditions.js';
 import { anyEndpoint } from '../language/patterns.js';
 import type { Ruling } from '../language/rule-list.js';
 import type { AcceptSettings, Expectation } from '../language/schema.js';
+import type { Hearing } from './acceptance.js';
 import { rejectBy, type Rejection } from './judgement.js';
 import { isEncryption, isSignature, operationsOf, passed } from './operations.js';
 
 export type AcceptRuling = Ruling<AcceptSettings>;
-type Service = 'signed' | 'encrypted';
+const SERVICES = ['signed', 'encrypted'] as const;
+type Service = (typeof SERVICES)[number];
 
 const sourceMatchers = new WeakMap<Expectation, EidMatcher>();
 
@@ -36,10 +39,12 @@ function typesOf({ blocks }: Expectation, { format }: Facts): number[] {
 }
 
 function isFrom(expectation: Expectation, operation: Operation, facts: Facts): boolean {
-  const source = nodeOf(operation.source);
-  if (expectation.from === undefined) {
-    return isEncryption(operation) || source === nodeOf(facts.source);
-  }
+  const anyWillDo = expectation.from === undefined && isEncryption(operation);
+  return anyWillDo || names(expectation, nodeOf(operation.source), facts);
+}
+
+function names(expectation: Expectation, source: NodeId, facts: Facts): boolean {
+  if (expectation.from === undefined) return source === nodeOf(facts.source);
   const matches = sourceMatchers.get(expectation) ?? anyEndpoint(expectation.from);
   sourceMatchers.set(expectation, matches);
   return matches(source);
@@ -55,7 +60,9 @@ export function expectationFor(
   const { type } = operation.target;
   const candidates = accept[serviceOf(operation)].filter((each) => isFrom(each, operation, facts));
   const naming = candidates.find((each) =>
-    typesOf(each, facts).some((named) => (type === undefined ? named > PAYLOAD_TYPE : named === type)),
+    typesOf(each, facts).some((named) =>
+      type === undefined ? named > PAYLOAD_TYPE : named === type,
+    ),
   );
   const followsAny =
     isSignature(operation) ||
@@ -64,11 +71,17 @@ export function expectationFor(
   return naming ?? (followsAny ? candidates[0] : undefined);
 }
 
-function covers(bundle: Bundle, type: number, operations: readonly Operation[], facts: Facts): boolean {
+function covers(
+  bundle: Bundle,
+  type: number,
+  operations: readonly Operation[],
+  facts: Facts,
+): boolean {
   if (type === PAYLOAD_TYPE) return coversPayload(bundle, operations);
   const onType = operations.filter(({ target }) => target.type === type);
   if (type !== PRIMARY_TYPE) {
-    const count = (blocks: Facts['blocks']): number => blocks.filter((each) => each.type === type).length;
+    const count = (blocks: Facts['blocks']): number =>
+      blocks.filter((each) => each.type === type).length;
     // An ESB need not tell what it hides. Then it shows in that no such block arrived in clear.
     const wasHidden = operations.some(({ kind }) => kind === 'esb') && count(facts.blocks) === 0;
     return wasHidden || onType.length >= count(bundle.blocks);
@@ -77,8 +90,8 @@ function covers(bundle: Bundle, type: number, operations: readonly Operation[], 
 }
 
 function shortfall(service: Service, expectation: Expectation, type: number, facts: Facts): string {
-  const names = { [PRIMARY_TYPE]: 'the primary block', [PAYLOAD_TYPE]: 'the payload' };
-  const block = names[type as keyof typeof names] ?? `the block of type ${type}`;
+  const blocks = { [PRIMARY_TYPE]: 'the primary block', [PAYLOAD_TYPE]: 'the payload' };
+  const block = blocks[type as keyof typeof blocks] ?? `the block of type ${type}`;
   const source = expectation.from?.join(' or ') ?? (service === 'signed' && nodeOf(facts.source));
   return `${block} has to be ${service}${source ? ` by ${source}` : ''}`;
 }
@@ -87,12 +100,11 @@ function shortfall(service: Service, expectation: Expectation, type: number, fac
 export function meetExpectations(
   bundle: Bundle,
   checks: readonly Check[],
-  accept: AcceptRuling,
-  facts: Facts,
-  isLocal: (endpoint: Eid) => boolean,
+  { accept, facts, arrival, node: { isLocal } }: Hearing,
+  services: readonly Service[] = SERVICES,
 ): Bundle | Rejection {
   let result = bundle;
-  for (const service of ['signed', 'encrypted'] as const) {
+  for (const service of services) {
     for (const expectation of accept[service]) {
       if (!expectation.required || expectation.onFailure === 'continue') continue;
       const counts = (operation: Operation): boolean =>
@@ -103,18 +115,27 @@ export function meetExpectations(
       // A waypoint with no role cannot decrypt. It can only see that the block is there.
       const onSight = service === 'encrypted' && !facts.local && expectation.role === undefined;
       const found = [...checks.filter(passed), ...(onSight ? operationsOf(bundle) : [])];
+      const byFragments =
+        service === 'encrypted'
+          ? arrival.earlier?.encrypted
+          : arrival.earlier?.signers.some((signer) => names(expectation, signer, facts));
       for (const type of typesOf(expectation, facts)) {
+        if (byFragments && type <= PAYLOAD_TYPE) continue;
         if (covers(result, type, found.filter(counts), facts)) continue;
         const blocks = result.blocks.filter((block) => block.type === type);
         const droppable = type > PAYLOAD_TYPE && !blocks.some((b) => isSecurityTarget(bundle, b));
         if (expectation.onFailure === 'drop-block' && droppable) {
-          result = withBlocks(result, result.blocks.filter((block) => block.type !== type));
+          result = withBlocks(
+            result,
+            result.blocks.filter((block) => block.type !== type),
+          );
           continue;
         }
         const unchecked = checks.find((check) => !passed(check) && counts(check))?.detail;
         return rejectBy(accept.by[service], {
           reason: service === 'signed' ? 'signature-missing' : 'encryption-missing',
-          detail: shortfall(service, expectation, type, facts) + (unchecked ? `: ${unchecked}` : ''),
+          detail:
+            shortfall(service, expectation, type, facts) + (unchecked ? `: ${unchecked}` : ''),
         });
       }
     }

@@ -1,4 +1,5 @@
 import type { Bundle, BundleBytes, DialectName, NodeId } from '@caravan/bundle';
+import type { PayloadRange } from '@caravan/protection';
 
 /** Why a bundle goes no further. */
 export interface Rejection {
@@ -35,6 +36,8 @@ export interface Admission {
   readonly via?: NodeId | undefined;
   /** A fragment that can be judged, or protected, only when whole. */
   readonly reassemble?: boolean | undefined;
+  /** The part of the payload that is enough for that. Default: all of it. */
+  readonly range?: PayloadRange | undefined;
   /** The bundle that this node has hidden inside `bundle`. */
   readonly wrapped?: Bundle | undefined;
   /** The dialect of its administrative record. */

@@ -20,7 +20,9 @@ export function usesBpsec({ format }: Pick<Bundle, 'format'>): boolean {
 }
 
 export function hasSecurityBlocks({ format, blocks }: Bundle): boolean {
-  return blocks.some(({ type }) => type !== PAYLOAD_TYPE && isSecurityKind(blockKind(format, type)));
+  return blocks.some(
+    ({ type }) => type !== PAYLOAD_TYPE && isSecurityKind(blockKind(format, type)),
+  );
 }
 
 /** What the bundle's security blocks claim. */
@@ -69,5 +71,16 @@ export function factsOf(bundle: Bundle, passage: Passage, node: Enforcer): Facts
 /** The same bundle, from the node whose key authenticates its hop. */
 export function provenAs(neighbour: NodeId, facts: Facts): Facts {
   const { format, source, destination, link, origin, local, administrative, blocks } = facts;
-  return { format, source, destination, neighbour, proven: true, link, origin, local, administrative, blocks };
+  return {
+    format,
+    source,
+    destination,
+    neighbour,
+    proven: true,
+    link,
+    origin,
+    local,
+    administrative,
+    blocks,
+  };
 }

@@ -37,11 +37,18 @@ async function encapsulate(inner: Bundle, tunnel: Tunnel, adder: Adder): Promise
   const { to, format, ...encryption } = tunnel;
   const outer = await wrap(inner, format, to, adder.node);
   const { sign, encrypt } = additionsFor(outer);
-  const signed: Secured = usesBpsec(outer) ? { ok: true, bundle: outer } : await sign(outer, {}, adder);
+  const signed: Secured = usesBpsec(outer)
+    ? { ok: true, bundle: outer }
+    : await sign(outer, {}, adder);
   return signed.ok ? encrypt(signed.bundle, encryption, adder) : signed;
 }
 
-async function add(start: Bundle, facts: Facts, ruling: ProtectRuling, node: Enforcer): Promise<Judgement> {
+async function add(
+  start: Bundle,
+  facts: Facts,
+  ruling: ProtectRuling,
+  node: Enforcer,
+): Promise<Judgement> {
   const adder: Adder = {
     node,
     dialectFor: (destination) => ruling.dialect ?? node.policy.dialectOf(destination, facts),
@@ -51,7 +58,11 @@ async function add(start: Bundle, facts: Facts, ruling: ProtectRuling, node: Enf
   const isRemote = (to: NodeId | undefined): boolean => to === undefined || !node.isLocal(to);
   const signing = ruling.sign
     .filter(({ to }) => isRemote(to))
-    .map((step) => ({ setting: 'sign' as const, to: step.to, run: (b: Bundle) => sign(b, step, adder) }));
+    .map((step) => ({
+      setting: 'sign' as const,
+      to: step.to,
+      run: (b: Bundle) => sign(b, step, adder),
+    }));
   const encrypting = ruling.encrypt
     .filter(({ to }) => to?.every(isRemote) ?? true)
     .map((step) => ({
@@ -83,7 +94,11 @@ async function add(start: Bundle, facts: Facts, ruling: ProtectRuling, node: Enf
 }
 
 /** A bundle to which nothing is added takes no promise. */
-export function protect(bundle: Bundle, facts: Facts, node: Enforcer): Judgement | Promise<Judgement> {
+export function protect(
+  bundle: Bundle,
+  facts: Facts,
+  node: Enforcer,
+): Judgement | Promise<Judgement> {
   if (facts.local) return { ok: true, bundle };
   node.observer?.stage('protection', facts);
   const ruling = node.policy.protect.rule(facts);

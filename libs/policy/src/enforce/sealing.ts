@@ -155,7 +155,10 @@ export async function seal(
 }
 
 /** The formats in which every bundle that fits this link may leave as it is. */
-export function untouchedFormats({ nextHop, tls, link }: Departure, { policy }: Enforcer): FormatName[] {
+export function untouchedFormats(
+  { nextHop, tls, link }: Departure,
+  { policy }: Enforcer,
+): FormatName[] {
   return FORMAT_NAMES.filter((format) => {
     const known = { neighbour: nextHop, proven: tls, link, format };
     return (

@@ -68,13 +68,21 @@ function readPart(payloads: Payloads, data: Data, at: number, most: number): Pro
 }
 
 /** A large payload stays where it is, and only the bytes around it are written. */
-async function recordOf(inner: BundleBytes, header: RecordHeader, payloads: Payloads): Promise<Data> {
+async function recordOf(
+  inner: BundleBytes,
+  header: RecordHeader,
+  payloads: Payloads,
+): Promise<Data> {
   const { head, payload, tail } = inner;
   const around = Buffer.concat([header.write(bytesLength(inner)), head, tail]);
   if (payload === undefined) return around;
   const stored = await payloads.write(around);
   const split = around.length - tail.length;
-  return joinExternal([sliceData(stored, 0, split), payload, sliceData(stored, split, tail.length)]);
+  return joinExternal([
+    sliceData(stored, 0, split),
+    payload,
+    sliceData(stored, split, tail.length),
+  ]);
 }
 
 function remainingMs(bundle: Bundle, nowMs: number): number {
@@ -131,6 +139,7 @@ export async function unwrap(outer: Bundle, payloads: Payloads): Promise<BundleB
   return {
     head: prefix.subarray(0, offset),
     payload: sliceData(inner, offset, length),
-    tail: tailLength === 0 ? NO_BYTES : await readPart(payloads, inner, offset + length, tailLength),
+    tail:
+      tailLength === 0 ? NO_BYTES : await readPart(payloads, inner, offset + length, tailLength),
   };
 }

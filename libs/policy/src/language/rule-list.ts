@@ -109,7 +109,10 @@ export class RuleList<Settings extends object> {
       const nodes = rule.when[field]?.map(soleNode);
       if (!nodes?.every((node) => node !== undefined)) continue;
       const shelves = this.filed[field];
-      const length = nodes.reduce((most, node) => Math.max(most, shelves.get(node)?.length ?? 0), 0);
+      const length = nodes.reduce(
+        (most, node) => Math.max(most, shelves.get(node)?.length ?? 0),
+        0,
+      );
       if (length < shortest) [best, shortest] = [{ shelves, nodes }, length];
     }
     if (best === undefined) return void this.unfiled.push(rule);

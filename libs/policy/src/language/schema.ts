@@ -33,27 +33,41 @@ function parsePattern(pattern: string): string {
   return pattern;
 }
 
-function oneOrMore<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Item>[]> {
+function oneOrMore<Item extends z.ZodType>(
+  item: Item,
+  example: string,
+): z.ZodType<z.output<Item>[]> {
   return z
-    .union([item, z.array(item).min(1)])
+    .union([item, z.array(item).min(1)], `write ${example}, or a list of those`)
     .transform((value) => (Array.isArray(value) ? value : [value]) as z.output<Item>[]);
 }
 
 /** `true` is one item with every default, and `false` is none. */
 function steps<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Item>[]> {
-  return z.union([z.boolean(), item, z.array(item)]).transform((value) => {
-    if (typeof value === 'boolean') return value ? [item.parse({})] : [];
-    return (Array.isArray(value) ? value : [value]) as z.output<Item>[];
-  });
+  return z
+    .union([z.boolean(), item, z.array(item)], 'write true, false, its fields, or a list of those')
+    .transform((value) => {
+      if (typeof value === 'boolean') return value ? [item.parse({})] : [];
+      return (Array.isArray(value) ? value : [value]) as z.output<Item>[];
+    });
 }
+
+const A_NODE = 'a node like ipn:2.0 or dtn://alpha';
+const LINKS = ['tcpcl', 'tcpclv3', 'stcp', 'udp', 'ltp'] as const;
 
 const endpoint = text(parseEid);
 const node = text((input) => nodeOf(parseEid(input)));
-const endpoints = oneOrMore(text(parsePattern));
-const nodes = oneOrMore(text((input) => asNodePattern(parsePattern(input))));
+const endpoints = oneOrMore(text(parsePattern), 'an endpoint like ipn:2.1 or ipn:2.*');
+const nodes = oneOrMore(
+  text((input) => asNodePattern(parsePattern(input))),
+  A_NODE,
+);
 const keyName = z.string().min(1).max(200);
 const dialect = z.enum(DIALECT_NAMES);
-const blocks = oneOrMore(z.union([z.int().min(0), z.enum(BLOCK_NAMES)]));
+const blocks = oneOrMore(
+  z.union([z.int().min(0), z.enum(BLOCK_NAMES)]),
+  `a type number, or one of ${BLOCK_NAMES.join(', ')}`,
+);
 const hash = z.enum(['sha256', 'sha384', 'sha512']);
 const scope = z.int().min(0).max(7).describe("bp7: RFC 9173's scope flags. Default 7.");
 const action = z.enum(['admit', 'refuse']).describe('Whether such a bundle is taken at all.');
@@ -65,9 +79,9 @@ const when = z
     destination: endpoints.describe("The bundle's destination."),
     neighbour: nodes.describe('The node that it came from, or under `hops` also goes to.'),
     proven: z.boolean().describe('Whether the neighbour is proven, and not only claimed.'),
-    format: oneOrMore(z.enum(FORMAT_NAMES)),
+    format: oneOrMore(z.enum(FORMAT_NAMES), `one of ${FORMAT_NAMES.join(', ')}`),
     block: blocks.describe('The bundle has a block of one of these types.'),
-    link: oneOrMore(z.enum(['tcpcl', 'tcpclv3', 'stcp', 'udp', 'ltp'])).describe(
+    link: oneOrMore(z.enum(LINKS), `one of ${LINKS.join(', ')}`).describe(
       'The kind of link to the neighbour.',
     ),
     origin: z.enum(['local', 'link']).describe('Whether this node made it or received it.'),
@@ -85,13 +99,17 @@ const hopSettings = z.strictObject({
   dialect: dialect.describe("bp6: how this node's blocks and records are written."),
   tolerate: z.array(z.enum(VIOLATION_CODES)).describe('Conformance rules that it may break.'),
   reactiveFragmentation: z.boolean().describe('Whether a broken transfer may yield a fragment.'),
-  wrap: z.boolean().describe('bp7: whether a bundle that cannot take a BIB goes inside one that can.'),
+  wrap: z
+    .boolean()
+    .describe('bp7: whether a bundle that cannot take a BIB goes inside one that can.'),
   hash: hash.describe("bp7: the hash of the hop's BIB. Default sha384."),
   scope,
 });
 
 const expectation = z.strictObject({
-  from: nodes.optional().describe("The security source. For `signed`, default: the bundle's source."),
+  from: nodes
+    .optional()
+    .describe("The security source. For `signed`, default: the bundle's source."),
   key: keyName.optional().describe('Default: a key chosen by its owner.'),
   blocks: blocks.optional().describe('What must be covered. Default: the payload.'),
   required: z.boolean().default(true).describe('False: checked only where present.'),
@@ -142,9 +160,17 @@ const cipher = z.enum(['aes-128', 'aes-256']).describe('bp7. Default aes-256.');
 const encrypting = z
   .strictObject({
     ...protection,
-    to: oneOrMore(node).describe('The security destination. Outside bp7 there may be several.'),
+    to: oneOrMore(node, A_NODE).describe(
+      'The security destination. Outside bp7 there may be several.',
+    ),
     blocks: blocks.describe('Default: the payload. Outside bp7, other blocks get an ESB.'),
     cipher,
+    bibs: z
+      .union(
+        [z.literal('clear'), z.strictObject({ as: endpoint })],
+        'write clear, or like { as: ipn:1.2 }',
+      )
+      .describe("bp7, for HDTN: the targets' BIBs stay in clear, or their BCBs name this source."),
   })
   .partial();
 
@@ -163,7 +189,9 @@ const protectSettings = z.strictObject({
   encrypt: steps(encrypting).describe('Adds a PCB, ESB or BCB.'),
   order: z.enum(['sign-first', 'encrypt-first']).describe('bp7 always signs first.'),
   dialect: dialect.describe('bp6. Default: that of the security destination.'),
-  encapsulate: z.union([z.literal(false), tunnel]).describe('Hides the bundle in another.'),
+  encapsulate: z
+    .union([z.literal(false), tunnel], 'write it like { to: ipn:7.0 }, or false')
+    .describe('Hides the bundle in another.'),
 });
 
 /** A heading with nothing under it is an empty list. */
@@ -192,7 +220,6 @@ export const policySchema = z
 
 export type Conditions = z.output<typeof when>;
 export type Rule<Settings> = Partial<Settings> & { name?: string; when?: Conditions };
-export type PolicyFile = z.output<typeof policySchema>;
 
 type WithOptional<T, K extends keyof T> = Omit<T, K> & Partial<Pick<T, K>>;
 export type HopSettings = WithOptional<z.output<typeof hopSettings>, 'key'>;

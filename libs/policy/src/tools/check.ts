@@ -8,7 +8,10 @@ import { overlappingPaths } from './overlaps.js';
 /**
  * Checks the policies of one node or several. Keys are checked only if their names are given.
  */
-export function checkPolicies(policies: readonly Policy[], keyNames?: readonly string[]): Finding[] {
+export function checkPolicies(
+  policies: readonly Policy[],
+  keyNames?: readonly string[],
+): Finding[] {
   const findings = policies.flatMap((policy) => [
     ...(keyNames ? unknownKeys(policy, new Set(keyNames)) : []),
     ...shadowedRules(policy.file, policy.hops),

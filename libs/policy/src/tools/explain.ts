@@ -113,12 +113,17 @@ async function follow(bytes: BundleBytes, trial: Trial, node: Enforcer): Promise
 }
 
 /** Takes a bundle through the very procedures that enforce the policy, and tells what they did. */
-export async function explain(bytes: BundleBytes, trial: Trial, node: Enforcer): Promise<Explanation> {
+export async function explain(
+  bytes: BundleBytes,
+  trial: Trial,
+  node: Enforcer,
+): Promise<Explanation> {
   const stages: ExplainedStage[] = [];
   const steps: string[] = [];
   let facts: Facts | undefined;
   const observer = {
-    stage: (stage: Stage, seen: Facts) => void stages.push(explainStage(node.policy, stage, (facts = seen))),
+    stage: (stage: Stage, seen: Facts) =>
+      void stages.push(explainStage(node.policy, stage, (facts = seen))),
     step: (step: string) => void steps.push(step),
   };
   let ending: Ending;

@@ -4,7 +4,10 @@ import { z } from 'zod';
 import { Policy } from '../language/policy.js';
 
 /** HDTN's own writer puts numbers in quotes. */
-const blockType = z.union([z.int().min(0), z.string().regex(/^\d+$/).transform(Number)], 'expected a block type');
+const blockType = z.union(
+  [z.int().min(0), z.string().regex(/^\d+$/).transform(Number)],
+  'expected a block type',
+);
 
 const hdtnRule = z.looseObject({
   description: z.string().default(''),
@@ -25,7 +28,7 @@ const hdtnEvent = z.object({ eventId: z.string(), actions: z.array(z.string()) }
 
 const hdtnFile = z.object({
   bpsecConfigName: z.string().default(''),
-  policyRules: z.array(hdtnRule, "expected the list of rules of an HDTN BPSec policy"),
+  policyRules: z.array(hdtnRule, 'expected the list of rules of an HDTN BPSec policy'),
   securityFailureEventSets: z
     .array(z.object({ name: z.string(), securityOperationEvents: z.array(hdtnEvent) }))
     .default([]),
@@ -85,11 +88,22 @@ class RuleImport {
     // A BCB takes the BIBs of its targets along by itself.
     const blocks = rule.securityTargetBlockTypes.filter((type) => type !== BIB_TYPE);
     if (blocks.length > 0) this.step.blocks = blocks;
+    if (isSource && rule.securityService === 'confidentiality') this.bibs();
     for (const { paramName, value } of rule.securityContextParams) {
       this.parameter(paramName, String(value), isSource);
     }
     for (const field of Object.keys(rule).filter((each) => !KNOWN_FIELDS.includes(each))) {
       this.losses.push(`${field} is not known, and is left out`);
+    }
+  }
+
+  private bibs(): void {
+    if (!this.rule.securityTargetBlockTypes.includes(BIB_TYPE)) this.step.bibs = 'clear';
+    else {
+      this.losses.push(
+        'one BCB over the BIB and the payload would repeat a key and IV, so each gets its own; ' +
+          'an HDTN acceptor takes those only with `bibs` (see docs/policy.md)',
+      );
     }
   }
 
@@ -106,7 +120,9 @@ class RuleImport {
         this.losses.push(`${name} ${value} is not known, and is left out`);
       } else if (isSource) this.step[setting] = words?.[value];
       else if (setting !== 'crc') {
-        this.losses.push(`${name} ${value} is not required: a block is checked as it describes itself`);
+        this.losses.push(
+          `${name} ${value} is not required: a block is checked as it describes itself`,
+        );
       }
     }
   }
@@ -114,7 +130,8 @@ class RuleImport {
   /** Caravan refuses a bundle that fails. Only actions that come to the same are carried over. */
   events(events: readonly HdtnEvent[]): void {
     const role = this.rule.securityRole;
-    const onPayload = (this.step.blocks as number[] | undefined)?.every((type) => type <= 1) ?? true;
+    const onPayload =
+      (this.step.blocks as number[] | undefined)?.every((type) => type <= 1) ?? true;
     for (const { eventId, actions } of events) {
       if (!eventId.toLowerCase().endsWith(`at${role}`)) continue;
       for (const action of actions) {
