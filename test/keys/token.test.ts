@@ -108,6 +108,16 @@ describe('the embedded token', () => {
     await other.stop();
   });
 
+  test('a login that was cut short while SoftHSM rewrote its header loses no key', async () => {
+    const config = await keysConfig(nats, { id: 'ipn:4.0' });
+    cpSync(join(keys.config.data, 'token'), join(config.data, 'token'), { recursive: true });
+    const objects = join(config.data, 'token/objects');
+    writeFileSync(join(objects, readdirSync(objects)[0], 'token.object'), '');
+    const restarted = await startReplica(config);
+    expect(Buffer.from((await macOf(restarted.crypto, { owner })).mac)).toEqual(expectedMac(SECRET));
+    await restarted.stop();
+  });
+
   test('a copy of the folder is a working backup, unless a newer version has written to it', async () => {
     const config = await keysConfig(nats, { id: 'ipn:5.0' });
     cpSync(join(keys.config.data, 'token'), join(config.data, 'token'), { recursive: true });

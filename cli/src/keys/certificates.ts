@@ -73,6 +73,7 @@ function defineAuthority(keys: Command): void {
       await withKeys(options, async (api) => {
         const { key } = await api.generateKey(request, GENERATION_MS);
         const { pem } = await api.exportKey({ key: key?.id });
+        note(`Made the authority ${key?.id}. Give other nodes its certificate to trust.`);
         emit(pem, { key, pem }, options);
       });
     });

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, fsyncSync, openSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, fsyncSync, openSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 /** Puts a file or folder on disk, unless it has just been removed. */
@@ -26,9 +26,14 @@ export function flushTree(folder: string): void {
   flush(folder);
 }
 
-/** Readers see the old contents or the new, never a part. */
-export function replaceFile(file: string, contents: string, mode = 0o600): void {
+/** Readers see the old contents or the new. Nothing is written if they are the same: the disk may be full. */
+export function updateFile(file: string, contents: string | Buffer, mode = 0o600): void {
+  if (existsSync(file) && readFileSync(file).equals(Buffer.from(contents))) return;
   const draft = `${file}.${randomUUID()}`;
-  writeFileSync(draft, contents, { mode });
-  renameSync(draft, file);
+  try {
+    writeFileSync(draft, contents, { mode, flush: true });
+    renameSync(draft, file);
+  } finally {
+    rmSync(draft, { force: true });
+  }
 }

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
+import { CryptoUnavailableError } from '@caravan/crypto';
 import type { ServiceContext } from '@caravan/platform';
-import { replaceFile } from './durable-files.js';
+import { updateFile } from './durable-files.js';
 import type { KeyRing } from './keyring/key-ring.js';
 import { stepsToConfigure, type Configured } from './management/configured.js';
 import { Desk } from './management/desk.js';
@@ -45,7 +46,10 @@ export class Housekeeping implements StoreHooks {
     this.release(holdings).catch((error: unknown) => log.debug({ err: error }, 'release failed'));
     this.chores = this.chores
       .then(() => this.publishCard(store))
-      .catch((error: unknown) => log.debug({ err: error }, 'the card was not written'));
+      .catch((error: unknown) => {
+        log.debug({ err: error }, 'the card was not written');
+        if (error instanceof CryptoUnavailableError) this.seen = undefined;
+      });
   }
 
   finished(): Promise<void> {
@@ -68,6 +72,6 @@ export class Housekeeping implements StoreHooks {
       ownPairingKey(desk(store.holdings())) ??
       (await store.change((holdings) => ensurePairingKey(desk(holdings))));
     const card = await makeCard(desk(store.holdings()), key);
-    replaceFile(join(context.config.data, CARD_FILE), `${card}\n`, 0o644);
+    updateFile(join(context.config.data, CARD_FILE), `${card}\n`, 0o644);
   }
 }

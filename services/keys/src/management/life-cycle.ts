@@ -21,7 +21,7 @@ async function nextFromFile(desk: Desk, old: HeldKey, request: RotateKeyRequest)
   const draft = draftOf(desk, only.entry, { ...terms, life: lifeOf(desk, request.validity) });
   if (draft.kind !== record.kind) throw invalid(`${old.id} is of the kind ${record.kind}, and this is not`);
   const same = desk.versions(name).find((key) => key.record.fingerprint === draft.fingerprint);
-  if (same && !isDestroyed(same)) throw unmet(`this key is ${same.id} already`);
+  if (same && !isDestroyed(same)) throw unmet(`this key is ${same.id} already; \`caravan keys import\` takes a new certificate for it`);
   return draft;
 }
 

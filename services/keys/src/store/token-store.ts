@@ -6,6 +6,7 @@ import type { PKCS11 } from 'pkcs11js';
 import { flushTree } from '../durable-files.js';
 import type { KeyRing, KeyStore } from '../keyring/key-ring.js';
 import { embeddedAddress, ensureEmbeddedToken } from '../token/embedded.js';
+import { mendHeader } from '../token/header.js';
 import { loadModule, logIn, readPin, type TokenAddress } from '../token/login.js';
 import { Token } from '../token/token.js';
 import { Holdings } from './holdings.js';
@@ -160,7 +161,10 @@ export class TokenStore implements KeyStore {
   }
 
   private async connect(): Promise<void> {
-    const login = await this.pinGuard.attempt(() => logIn(this.api, this.address));
+    const login = await this.pinGuard.attempt(() => {
+      if (this.embeddedFolder) mendHeader(this.embeddedFolder);
+      return logIn(this.api, this.address);
+    });
     const token = new Token(login, this.context.config.keys.sessions, () => this.wake.abort());
     try {
       const holdings = new Holdings(token);

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { DocumentError } from '@caravan/documents';
 import { findSoftHsm } from '@caravan/platform';
 import ck, { type PKCS11 } from 'pkcs11js';
-import { flush, flushTree, replaceFile } from '../durable-files.js';
+import { flush, flushTree, updateFile } from '../durable-files.js';
 import { findSlot, initialize, type TokenAddress } from './login.js';
 import { finalize, openSession } from './token.js';
 
@@ -33,7 +33,7 @@ function configure(folder: string): void {
     throw new DocumentError(folder, [{ message }]);
   }
   const settings = `directories.tokendir = ${objects}\nobjectstore.backend = file\nlog.level = ERROR\n`;
-  replaceFile(environmentOf(folder).SOFTHSM2_CONF, settings);
+  updateFile(environmentOf(folder).SOFTHSM2_CONF, settings);
 }
 
 /** The officer's PIN is thrown away: nothing needs it again. */

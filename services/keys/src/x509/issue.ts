@@ -35,6 +35,7 @@ export interface Period {
 }
 
 const SERIAL_BYTES = 16;
+const keyIdentifiers = new WeakMap<KeyObject, Buffer>();
 
 export function softwareSigner(privateKey: KeyObject): Signer {
   return {
@@ -50,7 +51,12 @@ export function publicKeyInfo(publicKey: KeyObject): SubjectPublicKeyInfo {
 
 /** RFC 5280 §4.2.1.2, the first method. */
 export function keyIdentifier(publicKey: KeyObject): Buffer {
-  return createHash('sha1').update(Buffer.from(publicKeyInfo(publicKey).subjectPublicKey)).digest();
+  let identifier = keyIdentifiers.get(publicKey);
+  if (identifier === undefined) {
+    const bits = Buffer.from(publicKeyInfo(publicKey).subjectPublicKey);
+    keyIdentifiers.set(publicKey, (identifier = createHash('sha1').update(bits).digest()));
+  }
+  return identifier;
 }
 
 export function signatureAlgorithmOf({ publicKey }: Signer): AlgorithmIdentifier {
