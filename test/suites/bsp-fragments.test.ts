@@ -55,7 +55,7 @@ test('a waypoint skips a PIB whose payload it has only a part of', async () => {
 });
 
 describe.each(['rfc', 'ibr-dtn', 'dtn2'])('in the %s dialect', (dialect) => {
-  const bravo = (rest?) => node('bravo', { decision: { dialect }, ...rest });
+  const bravo = () => node('bravo', { decision: { dialect } });
 
   test('security on a fragment names its range and is accepted on that fragment', async () => {
     const secured = await secure(halves(plain('bp6', TEXT))[1], ['pib', 'pcb'], { dialect });
@@ -64,10 +64,6 @@ describe.each(['rfc', 'ibr-dtn', 'dtn2'])('in the %s dialect', (dialect) => {
       Array(2).fill({ offset: 37, length: 38 }),
     );
     expect(textOf(outcome.bundle)).toBe(TEXT.slice(37));
-    expect((await processBsp(secured, bravo({ deferFragments: true }), crypto)).awaits).toEqual({
-      offset: 37,
-      length: 38,
-    });
   });
 
   test('a secured fragment that is fragmented again waits for its own range only', async () => {

@@ -127,10 +127,8 @@ class Reception {
     const range = extent.range ?? wholeRange(this.bundle);
     const cover = this.#coverOf(range).find(({ firsts }) => firsts[0].kind === 'pcb');
     if (cover) return this.#covered(task, cover);
-    const defers = this.receiver.deferFragments && task.decision.role === 'acceptor';
     if (isFragment && extent.basis === 'stated') {
-      if (defers || !extent.range || !contains(carriedRange(this.bundle), range))
-        return this.#wait(task);
+      if (!extent.range || !contains(carriedRange(this.bundle), range)) return this.#wait(task);
     }
     return task.first.kind === 'pib'
       ? this.#verify(task, extent)

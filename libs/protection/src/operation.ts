@@ -70,8 +70,6 @@ export const DEFAULT_LIMITS: Limits = { securityBlocks: 256, layers: 8, rsaOpera
 export interface Receiver {
   /** Undefined leaves the operation alone. */
   decide(operation: Operation): Decision | undefined;
-  /** Whether even an operation that was applied to this very fragment waits for reassembly. */
-  readonly deferFragments?: boolean | undefined;
   /** bp7: the CRC that a target gets when it travels on unprotected (RFC 9173 §3.8.2, §4.8.2). */
   readonly restoreCrc?: CrcType | undefined;
   /** bp7: reads a few bytes of a large payload, whose sender has put the tag at its end. */
