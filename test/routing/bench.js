@@ -16,7 +16,9 @@ mkdirSync(inRepo('.cache'), { recursive: true });
 await build({
   entryPoints: [inRepo('libs/cgr/src/index.ts')],
   ...{ outfile, bundle: true, format: 'esm', platform: 'node', external: ['@node-rs/crc32'] },
-  banner: { js: "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);" },
+  banner: {
+    js: "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);",
+  },
 });
 const { ContactGraph, findRoute, Ledger, parsePlan, Router } = await import(outfile);
 
@@ -55,7 +57,14 @@ function measure(shape) {
   const graph = new ContactGraph(plan);
   const node = () => `ipn:${2 + below(shape.nodes - 1)}.0`;
   const searches = Array.from({ length: QUERIES }, () =>
-    timed(() => findRoute(graph, { from: 'ipn:1.0', to: node(), atMs: below(DAY_S / 2) * 1000, bytes: 100_000 })),
+    timed(() =>
+      findRoute(graph, {
+        from: 'ipn:1.0',
+        to: node(),
+        atMs: below(DAY_S / 2) * 1000,
+        bytes: 100_000,
+      }),
+    ),
   );
   const times = searches.map(([ms]) => ms).sort((a, b) => a - b);
 
@@ -77,10 +86,14 @@ function measure(shape) {
   };
 }
 
-const results = Object.fromEntries(Object.entries(SHAPES).map(([name, shape]) => [name, measure(shape)]));
+const results = Object.fromEntries(
+  Object.entries(SHAPES).map(([name, shape]) => [name, measure(shape)]),
+);
 if (process.argv.includes('--json')) console.log(JSON.stringify(results));
 else {
-  console.log(`${CONTACTS} contacts, ${QUERIES} uncached queries, then ${BUNDLES} bundles through the cache`);
+  console.log(
+    `${CONTACTS} contacts, ${QUERIES} uncached queries, then ${BUNDLES} bundles through the cache`,
+  );
   console.log(`CPU time, with Node ${process.version} on ${cpus()[0]?.model}`);
   console.table(results);
 }

@@ -13,7 +13,9 @@ import { CARAVAN, freePort, REPO_ROOT, startNode, tempDir, waitFor } from '../ha
 
 function blocks(page: string, language: string): string[] {
   const text = readFileSync(join(REPO_ROOT, 'docs', page), 'utf8');
-  return [...text.matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, 'gm'))].map(([, block]) => block);
+  return [...text.matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, 'gm'))].map(
+    ([, block]) => block,
+  );
 }
 
 const folder = tempDir();
@@ -24,19 +26,28 @@ let spacecraft;
 
 async function shell(script: string): Promise<string> {
   const command = `set -e; caravan() { "${process.execPath}" "${CARAVAN}" "$@"; }\n${script}`;
-  return (await promisify(execFile)('sh', ['-c', command], { cwd: folder, timeout: 110_000 })).stdout;
+  return (await promisify(execFile)('sh', ['-c', command], { cwd: folder, timeout: 110_000 }))
+    .stdout;
 }
 
 // The guide to the letter, but on free ports, and with the example's first pass starting now.
 beforeAll(async () => {
   const ports = { 4562: await freePort('udp'), 4563: await freePort('udp') };
   for (const text of blocks('ground-station.md', 'yaml')) {
-    const own = text.replace(/456[23]/g, (port) => ports[port]).replace(/(?<=timeZero: ).*/, new Date().toISOString());
+    const own = text
+      .replace(/456[23]/g, (port) => ports[port])
+      .replace(/(?<=timeZero: ).*/, new Date().toISOString());
     writeFileSync(join(folder, /^# (\S+)/.exec(text)[1]), own);
   }
   await shell(setUp.replace(/^caravan up.*/gm, ''));
-  const names = [...setUp.matchAll(/^caravan up --config (\w+)\.yaml &$/gm)].map(([, name]) => name);
-  nodes = await Promise.all(names.map((name) => startNode({ data: join(folder, name), args: ['--config', join(folder, `${name}.yaml`)] })));
+  const names = [...setUp.matchAll(/^caravan up --config (\w+)\.yaml &$/gm)].map(
+    ([, name]) => name,
+  );
+  nodes = await Promise.all(
+    names.map((name) =>
+      startNode({ data: join(folder, name), args: ['--config', join(folder, `${name}.yaml`)] }),
+    ),
+  );
   [station, spacecraft] = nodes.map((node) => new CaravanClient(node.access));
 });
 
@@ -49,7 +60,11 @@ const schedule = async () => (await contactsApi(station.connection).listContacts
 
 function loadOnBoth(text: string, timeZeroMs: number) {
   const change = { load: { file: 'passes', text, timeZeroMs } };
-  return Promise.all([station, spacecraft].map(({ connection }) => contactsApi(connection).changeContacts({ change })));
+  return Promise.all(
+    [station, spacecraft].map(({ connection }) =>
+      contactsApi(connection).changeContacts({ change }),
+    ),
+  );
 }
 
 async function receive(endpoint: string, count: number) {
@@ -72,53 +87,80 @@ test("the guide's edits change the running node's plan, and are audited", async 
   await loadOnBoth(blocks('ground-station.md', 'yaml')[0], undefined);
   expect(await shell(edits)).toContain('in 1 hop, arriving at 2040-05-01T10:00:20Z');
   const { records } = await operatorApi(station.connection).readAudit({ limit: 1000 });
-  expect(records.filter(({ kind }) => kind === 'plan').map(({ action, actor }) => `${actor} ${action}`)).toEqual([
-    'configuration configure',
-    ...['operator load', 'operator add', 'operator remove'],
-  ]);
+  expect(
+    records.filter(({ kind }) => kind === 'plan').map(({ action, actor }) => `${actor} ${action}`),
+  ).toEqual(['configuration configure', ...['operator load', 'operator add', 'operator remove']]);
 });
 
 test('over two passes urgent bundles go first, the rate is kept, and what did not fit the first leaves in the second', async () => {
   const RATE = 100_000;
-  const contacts = [[0, 3], [5, 600]].map(([start, end]) => `a contact +${start} +${end} 2 3 ${RATE}`);
+  const contacts = [
+    [0, 3],
+    [5, 600],
+  ].map(([start, end]) => `a contact +${start} +${end} 2 3 ${RATE}`);
   const plan = [...contacts, 'a contact +0 +600 3 2 100000', 'a range +0 +600 2 3 0'].join('\n');
   await loadOnBoth(plan, Date.now() + 3_600_000);
-  for (const [priority, count] of [[PRIORITY.bulk, 34], [PRIORITY.expedited, 6]]) {
+  for (const [priority, count] of [
+    [PRIORITY.bulk, 34],
+    [PRIORITY.expedited, 6],
+  ]) {
     const options = { destination: 'ipn:3.2', priority };
-    await Promise.all(Array.from({ length: count }, () => station.send(options, Buffer.alloc(10_000, priority))));
+    await Promise.all(
+      Array.from({ length: count }, () => station.send(options, Buffer.alloc(10_000, priority))),
+    );
   }
   const before = await schedule();
   const [first, second] = before.contacts.filter(({ from }) => from === 'ipn:2.0');
-  expect(before.neighbours).toMatchObject([{ node: 'ipn:3.0', scheduled: true, waitingBundles: 40 }]);
+  expect(before.neighbours).toMatchObject([
+    { node: 'ipn:3.0', scheduled: true, waitingBundles: 40 },
+  ]);
   expect(first.booked.map(({ priority }) => priority)).toEqual([PRIORITY.expedited, PRIORITY.bulk]);
   expect((first.bookedBytes + second.bookedBytes) / 400_000).toBeCloseTo(1.04, 1);
 
   const zeroMs = Date.now() + 2000;
   await loadOnBoth(plan, zeroMs);
   const received = await receive('ipn:3.2', 40);
-  expect(received.map(({ payload }) => payload[0])).toEqual([...Array(6).fill(PRIORITY.expedited), ...Array(34).fill(PRIORITY.bulk)]);
-  const openMs = (atMs) => Math.min(Math.max(0, atMs - zeroMs), 3000) + Math.max(0, atMs - zeroMs - 5000);
-  received.forEach(({ atMs }, at) => expect(at * 10_000).toBeLessThanOrEqual((openMs(atMs) * RATE) / 1000));
+  expect(received.map(({ payload }) => payload[0])).toEqual([
+    ...Array(6).fill(PRIORITY.expedited),
+    ...Array(34).fill(PRIORITY.bulk),
+  ]);
+  const openMs = (atMs) =>
+    Math.min(Math.max(0, atMs - zeroMs), 3000) + Math.max(0, atMs - zeroMs - 5000);
+  received.forEach(({ atMs }, at) =>
+    expect(at * 10_000).toBeLessThanOrEqual((openMs(atMs) * RATE) / 1000),
+  );
   expect(received[0].atMs).toBeGreaterThan(zeroMs);
   expect(received[0].atMs).toBeLessThan(zeroMs + 5000);
   expect(received.at(-1).atMs).toBeGreaterThan(zeroMs + 5000);
-  await waitFor('the bookings to go', async () => (await schedule()).contacts.every(({ bookedBytes }) => bookedBytes === 0));
+  await waitFor('the bookings to go', async () =>
+    (await schedule()).contacts.every(({ bookedBytes }) => bookedBytes === 0),
+  );
 });
 
 test('a bundle with no route takes one that is added, in fragments over every window of repeating passes', async () => {
   await loadOnBoth('nodes: [2, 3]\ncontacts:', undefined);
   const payload = randomBytes(250_000);
   await station.send({ destination: 'ipn:3.3' }, payload);
-  expect((await schedule()).neighbours).toMatchObject([{ scheduled: true, next: undefined, waitingBundles: 0 }]);
+  expect((await schedule()).neighbours).toMatchObject([
+    { scheduled: true, next: undefined, waitingBundles: 0 },
+  ]);
 
   const zeroMs = Date.now() + 1000;
-  await loadOnBoth('contacts: [{from: 2, to: 3, duration: 1s, every: 1.5s, rate: 100kB/s, returnRate: 100kB/s}]', zeroMs);
+  await loadOnBoth(
+    'contacts: [{from: 2, to: 3, duration: 1s, every: 1.5s, rate: 100kB/s, returnRate: 100kB/s}]',
+    zeroMs,
+  );
   const [received] = await receive('ipn:3.3', 1);
   expect(received.payload.equals(payload)).toBe(true);
   expect(received.atMs).toBeGreaterThan(zeroMs + 3000);
 });
 
 test("the manual's other examples of plans and routes load", () => {
-  expect(parsePlan(blocks('ground-station.md', 'ion')[0], 'guide')).toMatchObject({ warnings: [], contacts: { length: 2 } });
-  expect(checkConfig(parseYaml(blocks('routing.md', 'yaml')[0], 'manual'), '/').routes).toHaveLength(2);
+  expect(parsePlan(blocks('ground-station.md', 'ion')[0], 'guide')).toMatchObject({
+    warnings: [],
+    contacts: { length: 2 },
+  });
+  expect(
+    checkConfig(parseYaml(blocks('routing.md', 'yaml')[0], 'manual'), '/').routes,
+  ).toHaveLength(2);
 });

@@ -30,7 +30,9 @@ test('a route is explained hop by hop, and compared with the other next hops', a
 
 test('--at takes seconds or a date, and --via a node to pass', async () => {
   const answers = await Promise.all(
-    ['--at 60', '--at 2030-01-01T00:01:00Z', '--via 3'].map((flag) => route(`--from ipn:1.0 --to ipn:4.7 --json ${flag}`)),
+    ['--at 60', '--at 2030-01-01T00:01:00Z', '--via 3'].map((flag) =>
+      route(`--from ipn:1.0 --to ipn:4.7 --json ${flag}`),
+    ),
   );
   expect(answers.map(({ stdout }) => JSON.parse(stdout))).toMatchObject([
     { arrival: 63, hops: 2 },
@@ -40,7 +42,18 @@ test('--at takes seconds or a date, and --via a node to pass', async () => {
 });
 
 test('no route is exit status 1 with the cause, and a mistake is 2 with its line', async () => {
-  const [late, wrong] = await Promise.all([route('--from 1 --to 4 --lifetime 51'), route('--from 1 --to 4', `${PLAN}a range +0 1 2 3\n`)]);
-  expect(late).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining('would expire') });
-  expect(wrong).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining('plan.rc:10: there are too few') });
+  const [late, wrong] = await Promise.all([
+    route('--from 1 --to 4 --lifetime 51'),
+    route('--from 1 --to 4', `${PLAN}a range +0 1 2 3\n`),
+  ]);
+  expect(late).toMatchObject({
+    status: 1,
+    stdout: '',
+    stderr: expect.stringContaining('would expire'),
+  });
+  expect(wrong).toMatchObject({
+    status: 2,
+    stdout: '',
+    stderr: expect.stringContaining('plan.rc:10: there are too few'),
+  });
 });

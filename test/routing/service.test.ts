@@ -1,6 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { PlanChange, PlanServiceDefinition, RouteQuery, RoutingServiceDefinition } from '@caravan/contracts';
+import {
+  PlanChange,
+  PlanServiceDefinition,
+  RouteQuery,
+  RoutingServiceDefinition,
+} from '@caravan/contracts';
 import { start } from '@caravan/routing';
 import { afterEach, beforeAll, expect, test } from 'vitest';
 import { startNats, startService, tempDir, testConfig, waitFor } from '../harness/index.js';
@@ -20,22 +25,34 @@ async function rig(text = HOURLY, replicas = 1) {
   writeFileSync(plan, text);
   const settings = { plan, peers: [{ id: 'ipn:2.0' }], bus: { namespace: `n${++nodes}` } };
   const add = async (service = 'routing', more = {}) => {
-    const started = await startService(service, testConfig(nats, { ...settings, ...more }), service === 'routing' ? start : undefined);
+    const started = await startService(
+      service,
+      testConfig(nats, { ...settings, ...more }),
+      service === 'routing' ? start : undefined,
+    );
     await started.context.bus.connection.flush();
     running.push(started);
     return started;
   };
   const { bus } = (await add('custody')).context;
-  const [routing, plans] = [bus.caller(RoutingServiceDefinition), bus.caller(PlanServiceDefinition)];
-  const show = async (filter = {}) => (await plans.readPlan({ filter: { node: '', all: false, limit: 4, ...filter } })).schedule;
+  const [routing, plans] = [
+    bus.caller(RoutingServiceDefinition),
+    bus.caller(PlanServiceDefinition),
+  ];
+  const show = async (filter = {}) =>
+    (await plans.readPlan({ filter: { node: '', all: false, limit: 4, ...filter } })).schedule;
   return {
     ...{ add, bus, plan, show },
     replicas: await Promise.all(Array.from({ length: replicas }, () => add())),
-    change: async (change) => (await plans.revisePlan({ change: PlanChange.fromPartial(change), actor: 'ada' })).outcome,
+    change: async (change) =>
+      (await plans.revisePlan({ change: PlanChange.fromPartial(change), actor: 'ada' })).outcome,
     windows: async () => (await routing.schedule({})).neighbours,
-    booked: async () => (await show()).contacts.map(({ bookedBytes }) => Math.round(bookedBytes / 993)),
+    booked: async () =>
+      (await show()).contacts.map(({ bookedBytes }) => Math.round(bookedBytes / 993)),
     async route({ waiting = 0, askedAtMs = undefined, ...fields } = {}) {
-      const queries = [RouteQuery.fromPartial({ destination: 'ipn:2.1', sizeBytes: 900, ...fields })];
+      const queries = [
+        RouteQuery.fromPartial({ destination: 'ipn:2.1', sizeBytes: 900, ...fields }),
+      ];
       const backlog = [{ nextHop: 'ipn:2.0', priority: 0, bytes: waiting * 964 }];
       return (await routing.route({ queries, backlog, askedAtMs }, 30_000)).decisions[0];
     },
@@ -51,7 +68,9 @@ test('time zero is the first loading, for every replica and across restarts', as
   await node.add();
   expect((await node.show()).plan).toEqual(plan);
   const [{ outbound }] = await node.windows();
-  expect(outbound.slice(0, 2).map(({ startMs }) => startMs - plan.timeZeroMs)).toEqual([600_000, 4_200_000]);
+  expect(outbound.slice(0, 2).map(({ startMs }) => startMs - plan.timeZeroMs)).toEqual([
+    600_000, 4_200_000,
+  ]);
 });
 
 test('nodes that start at different times agree on passes that repeat from a given time zero', async () => {
@@ -67,7 +86,9 @@ test('a change is announced, reaches every replica, and outlasts a restart until
   await node.show();
   let heard = 0;
   node.bus.hear('routes-changed', () => heard++);
-  const { plan } = await node.change({ load: { file: 'new.rc', text: 'a contact +0 +900 1 2 77' } });
+  const { plan } = await node.change({
+    load: { file: 'new.rc', text: 'a contact +0 +900 1 2 77' },
+  });
   expect(plan).toMatchObject({ revision: 2, file: 'new.rc', changedBy: 'ada' });
   await waitFor('the announcement', () => heard > 0);
   const rate = async () => (await node.windows())[0].outbound[0].bytesPerSecond;
@@ -84,11 +105,17 @@ test('a change is announced, reaches every replica, and outlasts a restart until
 
 test('edits that are made at once all take effect, and a wrong one changes nothing', async () => {
   const node = await rig('contacts: []', 3);
-  const texts = [1, 2, 3, 4, 5, 6].map((hour) => `a contact +${hour * 3600} +${hour * 3600 + 9} 1 2 5`);
+  const texts = [1, 2, 3, 4, 5, 6].map(
+    (hour) => `a contact +${hour * 3600} +${hour * 3600 + 9} 1 2 5`,
+  );
   await Promise.all(texts.map((text) => node.change({ add: { text } })));
-  await expect(node.change({ load: { file: 'bad.rc', text: 's\na contact +9' } })).rejects.toThrow('bad.rc:2: ');
+  await expect(node.change({ load: { file: 'bad.rc', text: 's\na contact +9' } })).rejects.toThrow(
+    'bad.rc:2: ',
+  );
   await expect(node.change({ clear: true, ifRevision: 3 })).rejects.toThrow('at revision 7 now');
-  await expect(node.change({ remove: { from: '1', to: '9' } })).rejects.toThrow('no contact from ipn:1.0 to ipn:9.0');
+  await expect(node.change({ remove: { from: '1', to: '9' } })).rejects.toThrow(
+    'no contact from ipn:1.0 to ipn:9.0',
+  );
   expect((await node.show()).plan).toMatchObject({ revision: 7, contacts: 6 });
 });
 
@@ -107,7 +134,9 @@ test('replicas never book the same volume twice, and bookings outlive them all',
   const node = await rig(HOURLY, 3);
   await node.show();
   // Every request counts the others as stored, so that a slow machine frees nothing.
-  const urgent = Array.from({ length: 25 }, () => node.route({ waiting: 25, booking: 'ipn:2.0 0 1' }));
+  const urgent = Array.from({ length: 25 }, () =>
+    node.route({ waiting: 25, booking: 'ipn:2.0 0 1' }),
+  );
   const ends = (await Promise.all(urgent)).map(({ hops }) => hops[0].leaveByMs);
   const perPass = [...new Set(ends)].sort().map((end) => ends.filter((one) => one === end).length);
   expect(perPass).toEqual([10, 10, 5]);

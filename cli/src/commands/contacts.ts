@@ -14,7 +14,11 @@ const withPeriod = (command: Command, zero: string): Command =>
     .option('--limit <n>', 'the most contacts to show', wholeNumber(1, 5000), 50);
 
 const withTimeZero = (command: Command): Command =>
-  command.option('--time-zero <date>', "what relative times count from, in place of the plan's own or now", parsedBy(parseDate));
+  command.option(
+    '--time-zero <date>',
+    "what relative times count from, in place of the plan's own or now",
+    parsedBy(parseDate),
+  );
 
 export function define(contacts: Command): void {
   const command = (usage: string, description: string, ...examples: string[]): Command => {
@@ -42,7 +46,11 @@ export function define(contacts: Command): void {
 
   withTimeZero(
     withPeriod(
-      command('check <file>', 'show how a plan is understood, with no node running', 'caravan contacts check global.ionrc'),
+      command(
+        'check <file>',
+        'show how a plan is understood, with no node running',
+        'caravan contacts check global.ionrc',
+      ),
       'time zero',
     ),
   ).action(checkCommand);
@@ -68,7 +76,10 @@ export function define(contacts: Command): void {
       .option('--start <time>', 'a date, or a time from now (default: now)')
       .option('--end <time>', 'likewise (default: never)')
       .option('--duration <time>', 'in place of --end')
-      .option('--rate <rate>', 'like 250kB/s, 2Mbit/s or unlimited; a bare number is bytes a second')
+      .option(
+        '--rate <rate>',
+        'like 250kB/s, 2Mbit/s or unlimited; a bare number is bytes a second',
+      )
       .option('--return-rate <rate>', 'add a contact the other way too')
       .option('--light-time <time>', "one way (default: from the plan's ranges, or 0)")
       .option('--every <time>', 'repeat it')
@@ -82,12 +93,18 @@ export function define(contacts: Command): void {
   )
     .requiredOption('--from <node>', 'the node that sends', parsedBy(parseNode))
     .requiredOption('--to <node>', 'the node that receives', parsedBy(parseNode))
-    .option('--at <time>', 'only the one that is open at this date, or time from now', parsedBy(parseMoment))
+    .option(
+      '--at <time>',
+      'only the one that is open at this date, or time from now',
+      parsedBy(parseMoment),
+    )
     .action(removeCommand);
 
-  changing('clear', 'do without a plan, which opens every link for good', 'caravan contacts clear').action(
-    (options: NodeOptions) => changePlan({ clear: true }, options),
-  );
+  changing(
+    'clear',
+    'do without a plan, which opens every link for good',
+    'caravan contacts clear',
+  ).action((options: NodeOptions) => changePlan({ clear: true }, options));
 
   changing(
     'reset',
@@ -95,9 +112,13 @@ export function define(contacts: Command): void {
     'caravan contacts reset',
   ).action((options: NodeOptions) => changePlan({ reset: true }, options));
 
-  withNodeOptions(command('export', 'print the plan in force as YAML', 'caravan contacts export > plan.yaml')).action(exportCommand);
+  withNodeOptions(
+    command('export', 'print the plan in force as YAML', 'caravan contacts export > plan.yaml'),
+  ).action(exportCommand);
 
-  command('schema', 'print the JSON Schema of YAML plans', 'caravan contacts schema > plan.schema.json').action(() =>
-    print(JSON.stringify(planJsonSchema(), undefined, 2)),
-  );
+  command(
+    'schema',
+    'print the JSON Schema of YAML plans',
+    'caravan contacts schema > plan.schema.json',
+  ).action(() => print(JSON.stringify(planJsonSchema(), undefined, 2)));
 }

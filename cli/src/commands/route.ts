@@ -28,14 +28,19 @@ function parseDestination(text: string): string {
 async function route(options: Options): Promise<void> {
   const { plan, from, to, at, timeZero, lifetime } = options;
   if (plan !== undefined) {
-    if (from === undefined) throw new UsageError('--plan needs --from NODE, where the route starts');
+    if (from === undefined)
+      throw new UsageError('--plan needs --from NODE, where the route starts');
     if (options.priority ?? options.critical) {
-      throw new UsageError('--priority and --critical are for a running node; leave out --plan to ask one');
+      throw new UsageError(
+        '--priority and --critical are for a running node; leave out --plan to ask one',
+      );
     }
     return routeInFile({ ...options, plan, from, to: parseNode(to) });
   }
   if (from !== undefined || at !== undefined || timeZero !== undefined) {
-    throw new UsageError('--from, --at and --time-zero need --plan FILE; a running node routes from itself, now');
+    throw new UsageError(
+      '--from, --at and --time-zero need --plan FILE; a running node routes from itself, now',
+    );
   }
   const query = {
     destination: to,
@@ -61,7 +66,11 @@ export function define(command: Command): void {
     .option('--plan <file>', "a contact plan: ION's, HDTN's or Caravan's YAML")
     .option('--from <node>', 'a node number or an endpoint ID', parsedBy(parseNode))
     .requiredOption('--to <node>', 'likewise', parsedBy(parseDestination))
-    .option('--at <time>', "seconds from the plan's time zero, 15m, or a date (default: 0)", parsedBy(parseMoment))
+    .option(
+      '--at <time>',
+      "seconds from the plan's time zero, 15m, or a date (default: 0)",
+      parsedBy(parseMoment),
+    )
     .option('--size <bytes>', 'like 1500 or 2MB', parsedBy(parseByteSize), 0)
     .option('--lifetime <time>', 'how long the bundle has left', parsedBy(parseDuration))
     .option('--via <node>', 'a security destination that it must pass', parsedBy(parseNode))

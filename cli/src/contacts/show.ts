@@ -26,7 +26,15 @@ function cellsOf(contact: ScheduledContact, clock: Clock): Cell[] {
   const { from, to, startMs, endMs, bytesPerSecond, lightTimeMs, volumeBytes } = contact;
   const lasts = endMs === undefined ? 'for ever' : formatDuration(endMs - startMs);
   const volume = volumeBytes === undefined ? 'unlimited' : formatBytes(volumeBytes);
-  return [from, to, clock(startMs), lasts, formatRate(bytesPerSecond), formatDuration(lightTimeMs), volume];
+  return [
+    from,
+    to,
+    clock(startMs),
+    lasts,
+    formatRate(bytesPerSecond),
+    formatDuration(lightTimeMs),
+    volume,
+  ];
 }
 
 function bookedCell({ bookedBytes, volumeBytes }: ScheduledContact): Cell {
@@ -39,7 +47,10 @@ function bookedCell({ bookedBytes, volumeBytes }: ScheduledContact): Cell {
 function stateCell({ startMs, endMs = Infinity }: ScheduledContact, nowMs: number): Cell {
   if (endMs <= nowMs) return { text: 'over', colour: 'dim' };
   if (startMs > nowMs) return `opens ${fromNow(startMs, nowMs)}`;
-  return { text: endMs < Infinity ? `open, closes ${fromNow(endMs, nowMs)}` : 'open', colour: 'green' };
+  return {
+    text: endMs < Infinity ? `open, closes ${fromNow(endMs, nowMs)}` : 'open',
+    colour: 'green',
+  };
 }
 
 function linkCell({ scheduled, next }: PlanNeighbour, nowMs: number): Cell {
@@ -60,7 +71,9 @@ export async function listCommand(options: ShowOptions): Promise<void> {
   const time = (moment?: Moment): number | undefined => moment && resolveMoment(moment, Date.now());
   const { node = '', all = false, limit } = options;
   const filter = { node, all, limit, fromMs: time(options.since), untilMs: time(options.until) };
-  const { schedule } = await withConnection(options, (api) => contactsApi(api).listContacts({ filter }));
+  const { schedule } = await withConnection(options, (api) =>
+    contactsApi(api).listContacts({ filter }),
+  );
   if (options.json || schedule === undefined) return printJson(schedule);
   const { plan, contacts, neighbours, nowMs } = schedule;
   print(describePlan(plan));
@@ -68,12 +81,18 @@ export async function listCommand(options: ShowOptions): Promise<void> {
     print();
     printTable(
       [...HEADINGS, 'booked', 'state'],
-      contacts.map((contact) => [...cellsOf(contact, dateClock), bookedCell(contact), stateCell(contact, nowMs)]),
+      contacts.map((contact) => [
+        ...cellsOf(contact, dateClock),
+        bookedCell(contact),
+        stateCell(contact, nowMs),
+      ]),
     );
     if (schedule.more) print('More follow; --limit shows them.');
   } else if (plan?.nodes) {
- print(`\n${printable(all ? 'The plan' : node || schedule.node)} has no contact in this period.`);
-}
+    print(
+      `\n${printable(all ? 'The plan' : node || schedule.node)} has no contact in this period.`,
+    );
+  }
   if (!schedule.queuesKnown) note('custody does not answer, so what waits is unknown');
   if (neighbours.length === 0) return;
   print();
@@ -83,7 +102,9 @@ export async function listCommand(options: ShowOptions): Promise<void> {
       one.node,
       linkCell(one, nowMs),
       one.dialled ? 'dialled from here' : 'has to dial in',
-      one.waitingBundles > 0 ? `${plural(one.waitingBundles, 'bundle')}, ${formatBytes(one.waitingBytes)}` : '',
+      one.waitingBundles > 0
+        ? `${plural(one.waitingBundles, 'bundle')}, ${formatBytes(one.waitingBytes)}`
+        : '',
     ]),
   );
 }
@@ -92,17 +113,36 @@ export function checkCommand(file: string, options: ShowOptions): void {
   const { draft, plan, dated, warnings } = openPlan(file, options.timeZero);
   const { timeZeroMs, nodes } = plan;
   const { node = '' } = options;
-  const edges = new ContactGraph(plan).edges().filter(({ from, to }) => ['', from, to].includes(node));
+  const edges = new ContactGraph(plan)
+    .edges()
+    .filter(({ from, to }) => ['', from, to].includes(node));
   const startMs = options.since ? resolveMoment(options.since, timeZeroMs) : 0;
   const endMs = options.until ? resolveMoment(options.until, timeZeroMs) : Infinity;
   const { passages, more } = timeline(edges, { startMs, endMs }, options.limit);
   const contacts = passages.map((passage) => describeContact(passage, 0));
   const { format } = draft;
-  if (options.json) return printJson({ file, format, timeZeroMs: dated ? timeZeroMs : null, nodes, contacts, more, warnings });
+  if (options.json)
+    return printJson({
+      file,
+      format,
+      timeZeroMs: dated ? timeZeroMs : null,
+      nodes,
+      contacts,
+      more,
+      warnings,
+    });
   const zero = dated ? ` Time zero is ${dateClock(timeZeroMs)}.` : '';
-  print(printable(`${file} (${format}): ${plural(plan.contacts.length, 'contact')} among ${plural(nodes.length, 'node')}.${zero}`));
+  print(
+    printable(
+      `${file} (${format}): ${plural(plan.contacts.length, 'contact')} among ${plural(nodes.length, 'node')}.${zero}`,
+    ),
+  );
   const clock = dated ? dateClock : relativeClock(timeZeroMs);
-  if (contacts.length > 0) printTable(HEADINGS, contacts.map((contact) => cellsOf(contact, clock)));
+  if (contacts.length > 0)
+    printTable(
+      HEADINGS,
+      contacts.map((contact) => cellsOf(contact, clock)),
+    );
   if (more) print('More follow; --limit shows them.');
 }
 

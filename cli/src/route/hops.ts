@@ -19,20 +19,30 @@ export function printSteps(steps: readonly Step[], atMs: number, clock: Clock): 
     at + 1,
     step.from,
     step.to,
-    step.startMs === 0 && step.endMs === undefined ? 'always' : `${clock(step.startMs)} to ${clock(step.endMs)}`,
+    step.startMs === 0 && step.endMs === undefined
+      ? 'always'
+      : `${clock(step.startMs)} to ${clock(step.endMs)}`,
     formatRate(step.bytesPerSecond),
     formatDuration(step.departureMs - (steps[at - 1]?.arrivalMs ?? atMs)),
     clock(step.departureMs),
     formatDuration(step.lightTimeMs),
     clock(step.arrivalMs),
   ]);
-  printTable(['hop', 'from', 'to', 'contact', 'rate', 'waits', 'leaves', 'light time', 'arrives'], rows, '  ');
+  printTable(
+    ['hop', 'from', 'to', 'contact', 'rate', 'waits', 'leaves', 'light time', 'arrives'],
+    rows,
+    '  ',
+  );
 }
 
 /** Times are in seconds from time zero. What has no limit is null. */
 export function stepsAsJson(steps: readonly Step[], timeZeroMs: number): Record<string, unknown> {
-  const time = (ms = Infinity): number | null => (ms < Infinity ? secondsIn(ms - timeZeroMs) : null);
-  const terminationMs = steps.reduce((least, { endMs = Infinity }) => Math.min(least, endMs), Infinity);
+  const time = (ms = Infinity): number | null =>
+    ms < Infinity ? secondsIn(ms - timeZeroMs) : null;
+  const terminationMs = steps.reduce(
+    (least, { endMs = Infinity }) => Math.min(least, endMs),
+    Infinity,
+  );
   return {
     hops: steps.length,
     termination: time(terminationMs),

@@ -1,6 +1,15 @@
 // A route in a plan's file, with nothing else booked on its contacts.
 import type { NodeId } from '@caravan/bundle';
-import { ContactGraph, findRoute, resolveMoment, routeOf, type Hop, type Moment, type Route, type Search } from '@caravan/cgr';
+import {
+  ContactGraph,
+  findRoute,
+  resolveMoment,
+  routeOf,
+  type Hop,
+  type Moment,
+  type Route,
+  type Search,
+} from '@caravan/cgr';
 import { openPlan } from '../contacts/plan-file.js';
 import { dateClock, relativeClock, secondsIn, type Clock } from '../contacts/wording.js';
 import { NegativeAnswer, UsageError } from '../exit.js';
@@ -27,34 +36,60 @@ const MAX_ALTERNATIVES = 64;
 const MAX_ALTERNATIVES_SHOWN = 3;
 
 /** As nodes do it: the best route to the security destination, which then chooses its own. */
-function routeThrough(graph: ContactGraph, search: Search, via: NodeId | undefined): Route | undefined {
+function routeThrough(
+  graph: ContactGraph,
+  search: Search,
+  via: NodeId | undefined,
+): Route | undefined {
   if (via === undefined || via === search.from) return findRoute(graph, search);
   const first = findRoute(graph, { ...search, to: via });
-  const onward = { from: via, to: search.to, bytes: search.bytes, avoid: first?.hops.at(-1)?.edge.from };
+  const onward = {
+    from: via,
+    to: search.to,
+    bytes: search.bytes,
+    avoid: first?.hops.at(-1)?.edge.from,
+  };
   const second = first && findRoute(graph, { ...onward, atMs: first.arrivalMs });
   return second && routeOf([...first.hops, ...second.hops], search.atMs);
 }
 
 function whyNone(graph: ContactGraph, search: Search, { via }: FileQuestion, clock: Clock): string {
   const unknown = [search.from, search.to, via].find((node) => node && graph.placeOf(node) < 0);
-  const exists = (change: Partial<Search>): boolean => routeThrough(graph, { ...search, ...change }, via) !== undefined;
+  const exists = (change: Partial<Search>): boolean =>
+    routeThrough(graph, { ...search, ...change }, via) !== undefined;
   if (unknown) return `the plan does not name ${unknown}`;
-  if (exists({ bytes: 0 })) return `none can carry ${formatBytes(search.bytes)} in one piece; a node would fragment the bundle if it may`;
+  if (exists({ bytes: 0 }))
+    return `none can carry ${formatBytes(search.bytes)} in one piece; a node would fragment the bundle if it may`;
   if (exists({ avoid: undefined })) return `each leads back through ${search.avoid}`;
-  if (exists({ atMs: 0, bytes: 0 })) return `the contacts that lead there are missed by ${clock(search.atMs)}`;
+  if (exists({ atMs: 0, bytes: 0 }))
+    return `the contacts that lead there are missed by ${clock(search.atMs)}`;
   return 'no chain of contacts leads there';
 }
 
 function stepOf({ edge, contact, departureMs, arrivalMs }: Hop, bytes: number): Step {
   const finite = (value: number): number | undefined => (value < Infinity ? value : undefined);
-  const lightTimeMs = Math.max(0, arrivalMs - departureMs - (bytes * 1000) / contact.bytesPerSecond);
+  const lightTimeMs = Math.max(
+    0,
+    arrivalMs - departureMs - (bytes * 1000) / contact.bytesPerSecond,
+  );
   const [endMs, bytesPerSecond] = [finite(contact.endMs), finite(contact.bytesPerSecond)];
-  return { from: edge.from, to: edge.to, startMs: contact.startMs, endMs, bytesPerSecond, lightTimeMs, departureMs, arrivalMs };
+  return {
+    from: edge.from,
+    to: edge.to,
+    startMs: contact.startMs,
+    endMs,
+    bytesPerSecond,
+    lightTimeMs,
+    departureMs,
+    arrivalMs,
+  };
 }
 
 function shortfall(other: Route, best: Route): string {
-  if (other.arrivalMs > best.arrivalMs) return `arrives ${formatDuration(other.arrivalMs - best.arrivalMs)} later`;
-  if (other.hops.length > best.hops.length) return `arrives as early, but takes ${plural(other.hops.length, 'hop')}`;
+  if (other.arrivalMs > best.arrivalMs)
+    return `arrives ${formatDuration(other.arrivalMs - best.arrivalMs)} later`;
+  if (other.hops.length > best.hops.length)
+    return `arrives as early, but takes ${plural(other.hops.length, 'hop')}`;
   if (other.terminationMs < best.terminationMs) return 'is as good, but ends sooner';
   return 'is as good, but its next hop has the higher number';
 }
@@ -77,7 +112,9 @@ export function routeInFile(question: FileQuestion): void {
   const { plan, dated } = openPlan(question.plan, question.timeZero);
   const { timeZeroMs } = plan;
   if (question.at?.absolute && !dated) {
-    throw new UsageError('the plan has only relative times; give --at in seconds, or add --time-zero DATE');
+    throw new UsageError(
+      'the plan has only relative times; give --at in seconds, or add --time-zero DATE',
+    );
   }
   const graph = new ContactGraph(plan);
   const clock = dated ? dateClock : relativeClock(timeZeroMs);
@@ -89,13 +126,16 @@ export function routeInFile(question: FileQuestion): void {
     const reason = route
       ? `the bundle would expire before the earliest arrival, at ${clock(route.arrivalMs)}`
       : whyNone(graph, search, question, clock);
-    if (question.json) printJson({ arrival: null, ...stepsAsJson([], timeZeroMs), timeZero, reason });
+    if (question.json)
+      printJson({ arrival: null, ...stepsAsJson([], timeZeroMs), timeZero, reason });
     throw new NegativeAnswer(`there is no route from ${from} to ${to}: ${reason}`);
   }
   const steps = route.hops.map((hop) => stepOf(hop, bytes));
   const arrival = secondsIn(route.arrivalMs - timeZeroMs);
   if (question.json) return printJson({ arrival, ...stepsAsJson(steps, timeZeroMs), timeZero });
-  const when = dated ? `${clock(route.arrivalMs)}, ${arrival} s from time zero` : clock(route.arrivalMs);
+  const when = dated
+    ? `${clock(route.arrivalMs)}, ${arrival} s from time zero`
+    : clock(route.arrivalMs);
   print(printable(`From ${from} to ${to} in ${plural(steps.length, 'hop')}, arriving at ${when}.`));
   if (steps.length === 0) return;
   printSteps(steps, atMs, clock);

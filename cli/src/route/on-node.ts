@@ -19,16 +19,33 @@ function basisOf({ basis }: RouteChoice): string {
   return basis === '*' ? 'by the default route' : `by the static route for ${basis}`;
 }
 
-export async function routeOnNode(query: RouteQuery, options: NodeOptions & { readonly json?: boolean | undefined }): Promise<void> {
-  const { explanation } = await withConnection(options, (node) => contactsApi(node).explainRoute({ query }));
-  const { choices = [], nowMs = 0, timeZeroMs = 0, fragmentBytes = 0, node = '' } = explanation ?? {};
+export async function routeOnNode(
+  query: RouteQuery,
+  options: NodeOptions & { readonly json?: boolean | undefined },
+): Promise<void> {
+  const { explanation } = await withConnection(options, (node) =>
+    contactsApi(node).explainRoute({ query }),
+  );
+  const {
+    choices = [],
+    nowMs = 0,
+    timeZeroMs = 0,
+    fragmentBytes = 0,
+    node = '',
+  } = explanation ?? {};
   const asJson = (choice: RouteChoice): Record<string, unknown> => {
     const arrivalMs = choice.basis === 'plan' ? choice.steps.at(-1)?.arrivalMs : undefined;
     const arrival = arrivalMs === undefined ? null : secondsIn(arrivalMs - timeZeroMs);
-    return { arrival, ...stepsAsJson(stepsOf(choice), timeZeroMs), nextHop: choice.nextHop, basis: choice.basis };
+    return {
+      arrival,
+      ...stepsAsJson(stepsOf(choice), timeZeroMs),
+      nextHop: choice.nextHop,
+      basis: choice.basis,
+    };
   };
   if (options.json) {
-    const [best = { arrival: null, ...stepsAsJson([], timeZeroMs) }, ...copies] = choices.map(asJson);
+    const [best = { arrival: null, ...stepsAsJson([], timeZeroMs) }, ...copies] =
+      choices.map(asJson);
     printJson({ ...best, timeZero: dateClock(timeZeroMs), fragmentBytes, copies });
   }
   if (choices.length === 0) {
@@ -40,9 +57,14 @@ export async function routeOnNode(query: RouteQuery, options: NodeOptions & { re
   if (options.json) return;
   for (const choice of choices) {
     const last = choice.steps.at(-1);
-    const arrives = last ? ` It reaches ${last.contact?.to} ${fromNow(last.arrivalMs, nowMs)}.` : '';
+    const arrives = last
+      ? ` It reaches ${last.contact?.to} ${fromNow(last.arrivalMs, nowMs)}.`
+      : '';
     print(printable(`The next hop is ${choice.nextHop}, ${basisOf(choice)}.${arrives}`));
     if (last) printSteps(stepsOf(choice), nowMs, dateClock);
   }
-  if (fragmentBytes > 0) print(`That is for a first fragment of ${formatBytes(fragmentBytes)}. The rest is routed after it.`);
+  if (fragmentBytes > 0)
+    print(
+      `That is for a first fragment of ${formatBytes(fragmentBytes)}. The rest is routed after it.`,
+    );
 }

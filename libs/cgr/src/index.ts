@@ -3,7 +3,16 @@ export type { Contact, Plan, PlannedContact, Range } from './plan.js';
 export type { Draft, PlanFormat } from './plans/draft.js';
 export { mergePlans, removeContacts } from './plans/edits.js';
 export { parsePlan, readPlanText } from './plans/read.js';
-export { parseDate, parseDuration, parseMoment, parseNode, parseRate, resolve as resolveMoment, ValueError, type Moment } from './plans/values.js';
+export {
+  parseDate,
+  parseDuration,
+  parseMoment,
+  parseNode,
+  parseRate,
+  resolve as resolveMoment,
+  ValueError,
+  type Moment,
+} from './plans/values.js';
 export { planJsonSchema, writeYaml } from './plans/yaml.js';
 export { Ledger, STORING_MS, type LedgerState, type Queue } from './routing/ledger.js';
 export type { Network, Surroundings } from './routing/network.js';

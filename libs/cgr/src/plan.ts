@@ -51,7 +51,14 @@ export const EMPTY_PLAN: Plan = { timeZeroMs: 0, nodes: [], contacts: [], ranges
 export function occurrence(planned: PlannedContact, index: number): Contact {
   const { from, to, startMs, endMs, bytesPerSecond, lightTimeMs, repeat } = planned;
   const shiftMs = index * (repeat?.everyMs ?? 0);
-  return { from, to, startMs: startMs + shiftMs, endMs: endMs + shiftMs, bytesPerSecond, lightTimeMs };
+  return {
+    from,
+    to,
+    startMs: startMs + shiftMs,
+    endMs: endMs + shiftMs,
+    bytesPerSecond,
+    lightTimeMs,
+  };
 }
 
 export function lastEndMs({ endMs, repeat }: PlannedContact): number {

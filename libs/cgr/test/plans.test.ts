@@ -5,9 +5,23 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { mergePlans, parsePlan, readPlanText, removeContacts, writeYaml } from '../src/index.js';
 
 const planOf = (text, timeZeroMs = 0) => parsePlan(text, 'plan').anchor(timeZeroMs);
-const rows = ({ contacts }) => contacts.map((one) => `${one.from} ${one.to} ${one.startMs / 1000} ${one.endMs / 1000} ${one.bytesPerSecond}`);
-const hdtn = (fields) => JSON.stringify({ contacts: [{ source: 1, dest: 2, startTime: 10, endTime: 70, rateBitsPerSec: 8000, ...fields }] }, null, 2);
-const yaml = (fields) => `contacts:\n  - from: 1\n    to: 2\n${fields.map((field) => `    ${field}\n`).join('')}`;
+const rows = ({ contacts }) =>
+  contacts.map(
+    (one) =>
+      `${one.from} ${one.to} ${one.startMs / 1000} ${one.endMs / 1000} ${one.bytesPerSecond}`,
+  );
+const hdtn = (fields) =>
+  JSON.stringify(
+    {
+      contacts: [
+        { source: 1, dest: 2, startTime: 10, endTime: 70, rateBitsPerSec: 8000, ...fields },
+      ],
+    },
+    null,
+    2,
+  );
+const yaml = (fields) =>
+  `contacts:\n  - from: 1\n    to: 2\n${fields.map((field) => `    ${field}\n`).join('')}`;
 
 const SAMPLES = {
   ion: "1 1 ''\ns\na contact +10 +70 1 2 1000\na range +0 +100 1 2 3\n",
@@ -46,7 +60,10 @@ test.each([
   ['s\na contact +0 +10 1 2 -5', 'plan:2: "-5" is not a rate'],
   ['s\na contact +20 +10 1 2 5', 'plan:2: the end is not after the start'],
   ['s\na contact 10 20 1 2 5', 'plan:2: "10" is not a time; write +SECONDS'],
-  ['s\na contact 2030/02/30-00:00:00 +9 1 2 5', 'plan:2: "2030/02/30-00:00:00" is not in the calendar'],
+  [
+    's\na contact 2030/02/30-00:00:00 +9 1 2 5',
+    'plan:2: "2030/02/30-00:00:00" is not in the calendar',
+  ],
   ['s\na contact +0 +10 1 two 5', 'plan:2: "two" is not a node'],
   ['s\na contact +0 +10 1 2 5 80', 'plan:2: "80" is not a confidence'],
   ['s\na contcat +0 +10 1 2 5', 'plan:2: "a contcat" is unknown'],
@@ -58,7 +75,10 @@ test.each([
   [hdtn({}).slice(0, -6), 'plan:9: this is not JSON'],
   ['{"bpsecConfigName": "x"}', 'plan:1: this is not a contact plan'],
   [yaml(['rate: 2Mb']), 'plan:4: contacts[0].rate: "2Mb" is not a rate'],
-  [yaml(['rate: 1', 'lighttime: 3s']), 'plan:5: unknown setting "contacts[0].lighttime"; did you mean "lightTime"?'],
+  [
+    yaml(['rate: 1', 'lighttime: 3s']),
+    'plan:5: unknown setting "contacts[0].lighttime"; did you mean "lightTime"?',
+  ],
   [yaml(['rate: 1', 'start: 01/02/2030']), 'plan:5: contacts[0].start: "01/02/2030" is not a date'],
   [yaml(['rate: 1', 'duration: 2h', 'every: 1h']), 'plan:2: the contact lasts longer than `every`'],
   [yaml(['rate: 1', 'every: 1h']), 'plan:2: a contact that repeats needs a `duration`'],
@@ -73,20 +93,25 @@ describe("ION's plans", () => {
   const NEW_YEAR_MS = Date.UTC(2030, 0, 1);
 
   test('count relative times from the last @, which may itself be relative', () => {
-    const text = 'a contact +0 +5 1 2 1\n@ +100\n@ +100\na contact +0 +5 1 2 1\n@ 0\na contact +7 +9 1 2 1';
+    const text =
+      'a contact +0 +5 1 2 1\n@ +100\n@ +100\na contact +0 +5 1 2 1\n@ 0\na contact +7 +9 1 2 1';
     expect(planOf(text).contacts.map(({ startMs }) => startMs / 1000)).toEqual([0, 200, 7]);
   });
 
   test('have their time zero in a leading @, or else at the first date', () => {
     const dated = 'a contact 2030/01/01-00:10:00 2030/01/01-00:20:00 1 2 1';
-    expect(parsePlan(`@ 2030/01/01-00:00:00\n${dated}`, 'plan').timeZeroOffline(0)).toBe(NEW_YEAR_MS);
+    expect(parsePlan(`@ 2030/01/01-00:00:00\n${dated}`, 'plan').timeZeroOffline(0)).toBe(
+      NEW_YEAR_MS,
+    );
     expect(parsePlan(dated, 'plan').timeZeroOffline(0)).toBe(NEW_YEAR_MS + 600_000);
     expect(planOf(dated, 123).contacts[0].startMs).toBe(NEW_YEAR_MS + 600_000);
   });
 
   test('change and delete earlier contacts and ranges', () => {
     const adds = [0, 10, 20].map((start) => `a contact +${start} +${start + 5} 1 2 1\n`).join('');
-    const plan = planOf(`${adds}a range +0 +9 1 2 4\nd contact +10 1 2\nc contact +20 1 2 77\nd range * 1 2`);
+    const plan = planOf(
+      `${adds}a range +0 +9 1 2 4\nd contact +10 1 2\nc contact +20 1 2 77\nd range * 1 2`,
+    );
     expect(rows(plan)).toEqual(['ipn:1.0 ipn:2.0 0 5 1', 'ipn:1.0 ipn:2.0 20 25 77']);
     expect(plan.ranges).toEqual([]);
   });
@@ -113,11 +138,17 @@ describe("ION's plans", () => {
 describe("HDTN's plans", () => {
   test('have rates in bits, with 0 for no limit, or in megabits under the older name', () => {
     const rate = (fields) => planOf(hdtn(fields)).contacts[0].bytesPerSecond;
-    expect([rate({ rateBitsPerSec: '80' }), rate({ rateBitsPerSec: 0 }), rate({ rateBitsPerSec: undefined, rate: 8 })]).toEqual([10, Infinity, 1e6]);
+    expect([
+      rate({ rateBitsPerSec: '80' }),
+      rate({ rateBitsPerSec: 0 }),
+      rate({ rateBitsPerSec: undefined, rate: 8 }),
+    ]).toEqual([10, Infinity, 1e6]);
   });
 
   test('keep node numbers exact to 2^64-1', () => {
-    expect(planOf(hdtn({}).replace('"dest": 2', '"dest": 18446744073709551615')).contacts[0].to).toBe('ipn:18446744073709551615.0');
+    expect(
+      planOf(hdtn({}).replace('"dest": 2', '"dest": 18446744073709551615')).contacts[0].to,
+    ).toBe('ipn:18446744073709551615.0');
   });
 
   test('lose a contact that ends before it starts, with a warning', () => {

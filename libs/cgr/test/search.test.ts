@@ -1,10 +1,17 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { CACHE_TOLERANCE_MS, ContactGraph, findRoute, parsePlan, RouteCache } from '../src/index.js';
+import {
+  CACHE_TOLERANCE_MS,
+  ContactGraph,
+  findRoute,
+  parsePlan,
+  RouteCache,
+} from '../src/index.js';
 
 const node = (number) => `ipn:${number}.0`;
 const NODES = [1, 2, 3, 4, 5].map(node);
-const seconds = (most, least = 0) => fc.integer({ min: least, max: most }).map((value) => value * 1000);
+const seconds = (most, least = 0) =>
+  fc.integer({ min: least, max: most }).map((value) => value * 1000);
 
 /** Small numbers, so that routes often tie and bundles often meet the edge of a contact. */
 const anyContact = fc
@@ -25,7 +32,8 @@ const anyContact = fc
     repeat: count > 1 ? { everyMs: lengthMs + gapMs, count } : undefined,
   }));
 const anyContacts = fc.array(anyContact, { minLength: 6, maxLength: 24, size: 'max' });
-const graphOf = (contacts) => new ContactGraph({ timeZeroMs: 0, nodes: NODES, contacts, ranges: [] });
+const graphOf = (contacts) =>
+  new ContactGraph({ timeZeroMs: 0, nodes: NODES, contacts, ranges: [] });
 
 /** Every loop-free route, by nothing but trying them all, with the best first. */
 function allRoutes(planned, { from, to, atMs, bytes, avoid, excluded = [], load }) {
@@ -37,25 +45,47 @@ function allRoutes(planned, { from, to, atMs, bytes, avoid, excluded = [], load 
   );
   const routes = [];
   const walk = (path, nowMs, terminationMs) => {
-    if (path.at(-1) === to) return routes.push({ arrivalMs: nowMs, hops: path.length - 1, terminationMs, nextHop: path[1] });
+    if (path.at(-1) === to)
+      return routes.push({
+        arrivalMs: nowMs,
+        hops: path.length - 1,
+        terminationMs,
+        nextHop: path[1],
+      });
     for (const contact of contacts) {
       if (contact.from !== path.at(-1) || path.includes(contact.to)) continue;
-      if ((contact.to === avoid && avoid !== to) || (path.length === 1 && excluded.includes(contact.to))) continue;
+      if (
+        (contact.to === avoid && avoid !== to) ||
+        (path.length === 1 && excluded.includes(contact.to))
+      )
+        continue;
       const firstByteMs = Math.max(nowMs, contact.startMs, load?.(undefined, contact) ?? 0);
       const lastByteMs = firstByteMs + (bytes * 1000) / contact.bytesPerSecond;
       if (firstByteMs >= contact.endMs || lastByteMs > contact.endMs) continue;
-      walk([...path, contact.to], lastByteMs + contact.lightTimeMs, Math.min(terminationMs, contact.endMs));
+      walk(
+        [...path, contact.to],
+        lastByteMs + contact.lightTimeMs,
+        Math.min(terminationMs, contact.endMs),
+      );
     }
   };
   walk([from], atMs, Infinity);
   return routes.sort(
     (a, b) =>
-      a.arrivalMs - b.arrivalMs || a.hops - b.hops || b.terminationMs - a.terminationMs || a.nextHop.localeCompare(b.nextHop),
+      a.arrivalMs - b.arrivalMs ||
+      a.hops - b.hops ||
+      b.terminationMs - a.terminationMs ||
+      a.nextHop.localeCompare(b.nextHop),
   );
 }
 
 const rankOf = (route) =>
-  route && { arrivalMs: route.arrivalMs, hops: route.hops.length, terminationMs: route.terminationMs, nextHop: route.hops[0].edge.to };
+  route && {
+    arrivalMs: route.arrivalMs,
+    hops: route.hops.length,
+    terminationMs: route.terminationMs,
+    nextHop: route.hops[0].edge.to,
+  };
 
 test('the search agrees with exhaustive search on arrival, hops, termination and next hop', () => {
   const anySearch = fc.record({
@@ -81,7 +111,10 @@ test('the search agrees with exhaustive search on arrival, hops, termination and
 });
 
 test('a cached route is within the tolerance of the best, as time passes and sizes differ', () => {
-  const anySteps = fc.array(fc.record({ laterMs: fc.nat(700), bytes: fc.nat(15) }), { minLength: 20, maxLength: 20 });
+  const anySteps = fc.array(fc.record({ laterMs: fc.nat(700), bytes: fc.nat(15) }), {
+    minLength: 20,
+    maxLength: 20,
+  });
   fc.assert(
     fc.property(anyContacts, anySteps, (contacts, steps) => {
       const graph = graphOf(contacts);
@@ -101,7 +134,12 @@ test('a cached route is within the tolerance of the best, as time passes and siz
 function routeIn(text, from, to, { at = 0, bytes = 0 } = {}) {
   const graph = new ContactGraph(parsePlan(text, 'plan').anchor(0));
   const route = findRoute(graph, { from: node(from), to: node(to), atMs: at * 1000, bytes });
-  return route && { arrival: route.arrivalMs / 1000, through: route.hops.map(({ edge }) => Number(edge.to.slice(4))) };
+  return (
+    route && {
+      arrival: route.arrivalMs / 1000,
+      through: route.hops.map(({ edge }) => Number(edge.to.slice(4))),
+    }
+  );
 }
 
 describe('the best route', () => {
@@ -128,17 +166,19 @@ describe('the best route', () => {
 
   test('has the light time of the range that holds when the bundle leaves', () => {
     const text = 'a contact +0 +900 1 2 100\na range +0 +100 1 2 5\na range +100 +200 1 2 8';
-    expect([0, 99, 100, 500].map((at) => routeIn(text, 1, 2, { at }).arrival - at)).toEqual([5, 5, 8, 8]);
+    expect([0, 99, 100, 500].map((at) => routeIn(text, 1, 2, { at }).arrival - at)).toEqual([
+      5, 5, 8, 8,
+    ]);
   });
 
   test('takes a range in both directions, unless the other has its own', () => {
     const text = 'a contact +0 +900 1 2 100\na contact +0 +900 2 1 100\na range +0 +900 1 2 5\n';
     expect(routeIn(text, 2, 1).arrival).toBe(5);
     const uneven = `a range +0 +100 2 1 7\n${text}`;
-    expect([routeIn(uneven, 2, 1), routeIn(uneven, 1, 2), routeIn(uneven, 2, 1, { at: 100 })]).toMatchObject([
-      { arrival: 7 },
-      { arrival: 5 },
-      { arrival: 105 },
-    ]);
+    expect([
+      routeIn(uneven, 2, 1),
+      routeIn(uneven, 1, 2),
+      routeIn(uneven, 2, 1, { at: 100 }),
+    ]).toMatchObject([{ arrival: 7 }, { arrival: 5 }, { arrival: 105 }]);
   });
 });

@@ -3,5 +3,9 @@ import type { Connection, Stubs } from './connection.js';
 
 /** Shows and changes the node's contact plan, and explains its routes. */
 export function contactsApi(connection: Connection): Stubs<typeof ContactsApiServiceService> {
-  return connection.stubs(ContactsApiServiceService, ['listContacts', 'exportContacts', 'explainRoute']);
+  return connection.stubs(ContactsApiServiceService, [
+    'listContacts',
+    'exportContacts',
+    'explainRoute',
+  ]);
 }

@@ -37,9 +37,15 @@ export class Bookkeeper {
   async route(request: RouteRequest): Promise<Decision[]> {
     const inForce = await this.plans.current();
     if (!request.queries.some((query) => inForce.router.needsLedger(query))) {
-      return inForce.router.route(request.queries, [], new Ledger(this.context.config.id), Date.now()).decisions;
+      return inForce.router.route(
+        request.queries,
+        [],
+        new Ledger(this.context.config.id),
+        Date.now(),
+      ).decisions;
     }
-    if (this.waiting.length >= MAX_WAITING) throw new Error('too many requests wait for the ledger');
+    if (this.waiting.length >= MAX_WAITING)
+      throw new Error('too many requests wait for the ledger');
     return new Promise((resolve, reject) => {
       this.waiting.push({ request, resolve, reject });
       if (!this.working) void this.work();
@@ -79,7 +85,8 @@ export class Bookkeeper {
       const rounds = requests.map((request) => this.enter(request, inForce, ledger));
       const { state } = ledger;
       const same = JSON.stringify(state.accounts) === JSON.stringify(value?.accounts ?? []);
-      const idle = same && rounds.every(({ decisions }) => decisions.every(({ hops }) => hops.length === 0));
+      const idle =
+        same && rounds.every(({ decisions }) => decisions.every(({ hops }) => hops.length === 0));
       if (idle || (await writeRecord(this.context, KEY, state, seq))) {
         if (rounds.some(({ displaced }) => displaced)) this.announceSoon();
         return rounds.map(({ decisions }) => decisions);

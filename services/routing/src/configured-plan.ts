@@ -18,9 +18,15 @@ export function load(draft: Draft, timeZeroMs: number | undefined): Loaded {
   const problems = [...draft.warnings];
   const floats = draft.contacts.some(({ start, repeat }) => repeat && !start.absolute);
   if (floats && (timeZeroMs ?? draft.timeZeroMs) === undefined) {
-    problems.push({ message: 'passes repeat from now on; give a timeZero for other nodes to agree on them' });
+    problems.push({
+      message: 'passes repeat from now on; give a timeZero for other nodes to agree on them',
+    });
   }
-  return { plan, file, warnings: problems.map((problem) => new DocumentError(file, [problem]).message) };
+  return {
+    plan,
+    file,
+    warnings: problems.map((problem) => new DocumentError(file, [problem]).message),
+  };
 }
 
 /** The plan that the configuration names. A mistake in it is thrown when this is made. */
@@ -34,13 +40,16 @@ export class ConfiguredPlan {
     if (config.plan === undefined) return;
     const file = resolvePath(config, config.plan);
     this.draft = parsePlan(readPlanText(file), file);
-    this.timeZeroMs = config.planTimeZero === undefined ? undefined : Date.parse(config.planTimeZero);
+    this.timeZeroMs =
+      config.planTimeZero === undefined ? undefined : Date.parse(config.planTimeZero);
     const { contacts, ranges, nodes, timeZeroMs } = this.draft;
     const meaning = JSON.stringify([contacts, ranges, [...nodes], this.timeZeroMs ?? timeZeroMs]);
     this.digest = createHash('sha256').update(meaning).digest('hex');
   }
 
   load(): Loaded {
-    return this.draft ? load(this.draft, this.timeZeroMs) : { plan: EMPTY_PLAN, file: '', warnings: [] };
+    return this.draft
+      ? load(this.draft, this.timeZeroMs)
+      : { plan: EMPTY_PLAN, file: '', warnings: [] };
   }
 }

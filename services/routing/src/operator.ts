@@ -3,7 +3,12 @@ import { EidError, parseEid } from '@caravan/bundle';
 import { Ledger, parseNode, timeline, ValueError, writeYaml, type Edge } from '@caravan/cgr';
 import type { Backlogs, PlanInForce, PlanServiceDefinition, RouteQuery } from '@caravan/contracts';
 import { DocumentError } from '@caravan/documents';
-import { InvalidRequestError, isOwnEndpoint, type Handlers, type ServiceContext } from '@caravan/platform';
+import {
+  InvalidRequestError,
+  isOwnEndpoint,
+  type Handlers,
+  type ServiceContext,
+} from '@caravan/platform';
 import type { Bookkeeper } from './bookkeeper.js';
 import type { InForce, PlanStore } from './plan-store.js';
 import { checkedTime, revisionFor } from './revisions.js';
@@ -24,18 +29,36 @@ function asRequest<T>(read: () => T): T {
 function describePlan({ head, plan }: InForce): PlanInForce {
   const { revision, file, change, changedBy, changedAtMs } = head;
   const { timeZeroMs, contacts, nodes } = plan;
-  return { revision, file, change, changedBy, changedAtMs, timeZeroMs, contacts: contacts.length, nodes: nodes.length };
+  return {
+    revision,
+    file,
+    change,
+    changedBy,
+    changedAtMs,
+    timeZeroMs,
+    contacts: contacts.length,
+    nodes: nodes.length,
+  };
 }
 
 function checkedQuery({ config }: ServiceContext, query: RouteQuery | undefined): RouteQuery {
-  if (query === undefined || !(query.sizeBytes >= 0 && query.sizeBytes <= Number.MAX_SAFE_INTEGER / 2)) {
+  if (
+    query === undefined ||
+    !(query.sizeBytes >= 0 && query.sizeBytes <= Number.MAX_SAFE_INTEGER / 2)
+  ) {
     throw new InvalidRequestError('give a destination, and a size that a bundle can have');
   }
   const [destination, via] = [parseEid(query.destination), query.via && parseNode(query.via)];
   if (via === '' && isOwnEndpoint(config, destination)) {
     throw new InvalidRequestError(`${destination} is on this node, and needs no route`);
   }
-  return { ...query, destination, via, previousHop: query.previousHop && parseNode(query.previousHop), booking: '' };
+  return {
+    ...query,
+    destination,
+    via,
+    previousHop: query.previousHop && parseNode(query.previousHop),
+    booking: '',
+  };
 }
 
 export function operatorHandlers(
@@ -60,7 +83,8 @@ export function operatorHandlers(
       const named = filter?.node ? asRequest(() => parseNode(filter.node)) : config.id;
       const node = isOwnEndpoint(config, named) ? config.id : named;
       const isShown = ({ from, to }: Edge): boolean =>
-        !(from === config.id && network.open.has(to)) && (filter?.all || from === node || to === node);
+        !(from === config.id && network.open.has(to)) &&
+        (filter?.all || from === node || to === node);
       const period = {
         startMs: checkedTime(filter?.fromMs, 'the start of the period') ?? nowMs,
         endMs: checkedTime(filter?.untilMs, 'the end of the period') ?? Infinity,
@@ -81,7 +105,9 @@ export function operatorHandlers(
 
     async revisePlan({ change, actor }) {
       const revise = asRequest(() => revisionFor(change, plans.configured));
-      const { inForce, warnings } = await plans.change(actor, (earlier) => asRequest(() => revise(earlier)));
+      const { inForce, warnings } = await plans.change(actor, (earlier) =>
+        asRequest(() => revise(earlier)),
+      );
       const { plan, router } = inForce;
       if (plan.nodes.length > 0 && !router.network.names(config.id)) {
         warnings.push(`the plan does not name this node, ${config.id}, so all its links stay open`);
@@ -99,7 +125,8 @@ export function operatorHandlers(
       const trial = asRequest(() => checkedQuery(context, query));
       const [{ router, plan }, ledger, nowMs] = await look(backlog);
       const copy = new Ledger(config.id, ledger.state);
-      const { hops = [], fragmentBytes = 0 } = router.route([trial], backlog?.queues ?? [], copy, nowMs).decisions[0] ?? {};
+      const { hops = [], fragmentBytes = 0 } =
+        router.route([trial], backlog?.queues ?? [], copy, nowMs).decisions[0] ?? {};
       const choices = hops.map(({ node, basis, route }) => ({
         nextHop: node,
         basis,
@@ -109,7 +136,15 @@ export function operatorHandlers(
           arrivalMs: hop.arrivalMs,
         })),
       }));
-      return { explanation: { node: config.id, nowMs, timeZeroMs: plan.timeZeroMs, choices, fragmentBytes } };
+      return {
+        explanation: {
+          node: config.id,
+          nowMs,
+          timeZeroMs: plan.timeZeroMs,
+          choices,
+          fragmentBytes,
+        },
+      };
     },
   };
 }

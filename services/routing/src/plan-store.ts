@@ -34,7 +34,15 @@ export interface InForce {
 
 export type Revision = Loaded & { readonly change: string; readonly detail?: string };
 
-const NO_HEAD: PlanHead = { revision: 0, body: '', configured: '', file: '', change: '', changedBy: '', changedAtMs: 0 };
+const NO_HEAD: PlanHead = {
+  revision: 0,
+  body: '',
+  configured: '',
+  file: '',
+  change: '',
+  changedBy: '',
+  changedAtMs: 0,
+};
 
 /** The plan in force, which all replicas share, time zero included. */
 export class PlanStore {
@@ -55,18 +63,27 @@ export class PlanStore {
 
   async current(): Promise<InForce> {
     const { known, checkedAt } = this;
-    if (known && checkedAt > this.doubtedAt && performance.now() - checkedAt < FRESH_MS) return known;
-    const reading = (this.refreshing ??= this.refresh().finally(() => (this.refreshing = undefined)));
+    if (known && checkedAt > this.doubtedAt && performance.now() - checkedAt < FRESH_MS)
+      return known;
+    const reading = (this.refreshing ??= this.refresh().finally(
+      () => (this.refreshing = undefined),
+    ));
     if (known === undefined) return reading;
     const otherwise = (error?: unknown): InForce => {
       if (error instanceof NewerRecordError) throw error;
       return known;
     };
-    return Promise.race([reading.catch(otherwise), pause(PATIENCE_MS, this.context.signal).then(otherwise)]);
+    return Promise.race([
+      reading.catch(otherwise),
+      pause(PATIENCE_MS, this.context.signal).then(otherwise),
+    ]);
   }
 
   /** `revise` is called again if another change comes first. */
-  async change(actor: string, revise: (inForce: InForce) => Revision): Promise<{ inForce: InForce; warnings: string[] }> {
+  async change(
+    actor: string,
+    revise: (inForce: InForce) => Revision,
+  ): Promise<{ inForce: InForce; warnings: string[] }> {
     await this.current();
     for (;;) {
       const { inForce, seq } = await this.read();
@@ -94,26 +111,37 @@ export class PlanStore {
   }
 
   private async read(): Promise<{ inForce: InForce; seq: number }> {
-    for (let missing = ''; ; ) {
+    for (let missing = ''; ;) {
       const { value: head = NO_HEAD, seq } = await readRecord<PlanHead>(this.context, KEY);
       if (this.known?.head.body === head.body) return { inForce: this.known, seq };
       if (head.body === '') return { inForce: this.prepare(head, EMPTY_PLAN), seq };
       if (head.body === missing) throw new Error(`the stored plan ${head.revision} is missing`);
       const body = await (await this.context.state()).get(head.body);
-      if (body?.operation === 'PUT') return { inForce: this.prepare(head, decodePlan(body.value)), seq };
+      if (body?.operation === 'PUT')
+        return { inForce: this.prepare(head, decodePlan(body.value)), seq };
       // It has been replaced just now.
       missing = head.body;
     }
   }
 
   /** Undefined if the head has changed meanwhile. */
-  private async write(revision: Revision, actor: string, earlier: PlanHead, seq: number): Promise<InForce | undefined> {
+  private async write(
+    revision: Revision,
+    actor: string,
+    earlier: PlanHead,
+    seq: number,
+  ): Promise<InForce | undefined> {
     const { context } = this;
     const { plan, file, change, detail } = revision;
     const body = encodePlan(plan);
     const limitBytes = (context.bus.connection.info?.max_payload ?? Infinity) - 1024;
-    if (Math.max(plan.contacts.length, plan.ranges.length) > MAX_PLAN_ENTRIES || body.length > limitBytes) {
-      throw new InvalidRequestError('the plan would be too large to store; load one that covers less time');
+    if (
+      Math.max(plan.contacts.length, plan.ranges.length) > MAX_PLAN_ENTRIES ||
+      body.length > limitBytes
+    ) {
+      throw new InvalidRequestError(
+        'the plan would be too large to store; load one that covers less time',
+      );
     }
     const head: PlanHead = {
       revision: earlier.revision + 1,
@@ -132,15 +160,29 @@ export class PlanStore {
     if (spent !== '') await state.purge(spent).catch(() => undefined);
     if (!written) return undefined;
     const digest = createHash('sha256').update(body).digest('hex');
-    const facts = [detail, `revision ${head.revision}`, `${plan.contacts.length} contacts`, `sha256 ${digest}`];
-    context.audit({ kind: 'plan', action: change, actor, subject: file, detail: facts.filter(Boolean).join(', ') });
+    const facts = [
+      detail,
+      `revision ${head.revision}`,
+      `${plan.contacts.length} contacts`,
+      `sha256 ${digest}`,
+    ];
+    context.audit({
+      kind: 'plan',
+      action: change,
+      actor,
+      subject: file,
+      detail: facts.filter(Boolean).join(', '),
+    });
     return this.adopt(this.prepare(head, plan));
   }
 
   private prepare(head: PlanHead, plan: Plan): InForce {
     const { id: self, aliases, peers, routes } = this.context.config;
     const router = new Router({ self, aliases, routes, peers: peers.map(({ id }) => id) }, plan);
-    const endMs = plan.contacts.reduce((latest, contact) => Math.max(latest, lastEndMs(contact)), 0);
+    const endMs = plan.contacts.reduce(
+      (latest, contact) => Math.max(latest, lastEndMs(contact)),
+      0,
+    );
     return { head, plan, router, endMs };
   }
 
@@ -156,7 +198,10 @@ export class PlanStore {
     const { router, endMs } = this.known;
     if (router.network.scheduled.size > 0 && endMs <= Date.now()) {
       const advice = 'load another with `caravan contacts load`';
-      alarms.raise('plan-over', `the contact plan has no contact left, so its links stay closed; ${advice}`);
+      alarms.raise(
+        'plan-over',
+        `the contact plan has no contact left, so its links stay closed; ${advice}`,
+      );
     } else alarms.clear('plan-over');
     return this.known;
   }

@@ -27,7 +27,12 @@ export async function readRecord<T>(context: ServiceContext, key: string): Promi
 }
 
 /** False if another replica has written the record since it was read. */
-export async function writeRecord(context: ServiceContext, key: string, value: object, previousSeq: number): Promise<boolean> {
+export async function writeRecord(
+  context: ServiceContext,
+  key: string,
+  value: object,
+  previousSeq: number,
+): Promise<boolean> {
   const record = JSON.stringify({ ...value, version: RECORD_VERSION });
   try {
     await (await context.state()).put(key, record, { previousSeq });

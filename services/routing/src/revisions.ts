@@ -1,5 +1,12 @@
 // What each kind of change does to the plan.
-import { EMPTY_PLAN, lastEndMs, mergePlans, parseNode, parsePlan, removeContacts } from '@caravan/cgr';
+import {
+  EMPTY_PLAN,
+  lastEndMs,
+  mergePlans,
+  parseNode,
+  parsePlan,
+  removeContacts,
+} from '@caravan/cgr';
 import type { ContactRemoval, PlanChange, PlanText } from '@caravan/contracts';
 import { InvalidRequestError } from '@caravan/platform';
 import { load, type ConfiguredPlan, type Loaded } from './configured-plan.js';
@@ -29,13 +36,18 @@ function without({ plan, head }: InForce, removal: ContactRemoval): Revision {
   const detail = `from ${from} to ${to}${atMs === undefined ? '' : ` at ${new Date(atMs).toISOString()}`}`;
   const left = removeContacts(plan, { from, to, atMs });
   if (left.removed === 0) {
-    throw new InvalidRequestError(`the plan has no contact ${detail}; \`caravan contacts --all\` lists those it has`);
+    throw new InvalidRequestError(
+      `the plan has no contact ${detail}; \`caravan contacts --all\` lists those it has`,
+    );
   }
   return { plan: left.plan, file: head.file, change: 'remove', detail, warnings: [] };
 }
 
 /** Reads and checks the change once, and returns what applies it to any plan. */
-export function revisionFor(change: PlanChange | undefined, configured: ConfiguredPlan): (inForce: InForce) => Revision {
+export function revisionFor(
+  change: PlanChange | undefined,
+  configured: ConfiguredPlan,
+): (inForce: InForce) => Revision {
   const { load: whole, add, remove, clear, reset, ifRevision } = change ?? {};
   if ([whole, add, remove, clear, reset].filter(Boolean).length !== 1) {
     throw new InvalidRequestError('give exactly one of load, add, remove, clear and reset');
@@ -45,7 +57,9 @@ export function revisionFor(change: PlanChange | undefined, configured: Configur
   return (inForce) => {
     const { plan, head } = inForce;
     if (ifRevision !== undefined && ifRevision !== head.revision) {
-      throw new InvalidRequestError(`the plan is at revision ${head.revision} now, and not at ${ifRevision}`);
+      throw new InvalidRequestError(
+        `the plan is at revision ${head.revision} now, and not at ${ifRevision}`,
+      );
     }
     if (loaded && add) {
       const merged = mergePlans(plan, loaded.plan);

@@ -1,6 +1,18 @@
 // The plan as links and operators are shown it.
-import { timeline, volumeOf, type Edge, type Ledger, type Network, type Passage } from '@caravan/cgr';
-import type { NeighbourSchedule, PlanNeighbour, ScheduledContact, Window } from '@caravan/contracts';
+import {
+  timeline,
+  volumeOf,
+  type Edge,
+  type Ledger,
+  type Network,
+  type Passage,
+} from '@caravan/cgr';
+import type {
+  NeighbourSchedule,
+  PlanNeighbour,
+  ScheduledContact,
+  Window,
+} from '@caravan/contracts';
 import type { Config } from '@caravan/platform';
 
 /** cla asks again every few seconds, and custody looks a round trip ahead. */
@@ -12,7 +24,10 @@ function coming(edge: Edge | undefined, nowMs: number, limit: number): Passage[]
   return timeline(edge ? [edge] : [], { startMs: nowMs, endMs: Infinity }, limit).passages;
 }
 
-export function linkSchedules({ self, graph, scheduled }: Network, nowMs: number): NeighbourSchedule[] {
+export function linkSchedules(
+  { self, graph, scheduled }: Network,
+  nowMs: number,
+): NeighbourSchedule[] {
   const windows = (from: string, to: string): Window[] =>
     coming(graph.edge(from, to), nowMs, MAX_WINDOWS).map(({ edge, contact }) => ({
       startMs: contact.startMs,
@@ -27,7 +42,11 @@ export function linkSchedules({ self, graph, scheduled }: Network, nowMs: number
   }));
 }
 
-export function describeContact({ edge, contact }: Passage, nowMs: number, ledger?: Ledger): ScheduledContact {
+export function describeContact(
+  { edge, contact }: Passage,
+  nowMs: number,
+  ledger?: Ledger,
+): ScheduledContact {
   const booked = [...(ledger?.bookingsOn(edge)?.get(contact.startMs) ?? [])]
     .map(([priority, bytes]) => ({ priority, bytes: Math.round(bytes) }))
     .filter(({ bytes }) => bytes > 0)
@@ -46,7 +65,12 @@ export function describeContact({ edge, contact }: Passage, nowMs: number, ledge
 }
 
 /** gateway fills in what waits. */
-export function describeNeighbours(config: Config, network: Network, nowMs: number, ledger: Ledger): PlanNeighbour[] {
+export function describeNeighbours(
+  config: Config,
+  network: Network,
+  nowMs: number,
+  ledger: Ledger,
+): PlanNeighbour[] {
   const { self, graph, scheduled, open } = network;
   const nodes = new Set([...scheduled, ...open, ...config.routes.map(({ via }) => via)]);
   return [...nodes].map((node) => {

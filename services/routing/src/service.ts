@@ -13,7 +13,9 @@ export async function start(context: ServiceContext): Promise<RunningService> {
   const servings = [
     bus.serve(RoutingServiceDefinition, {
       route: async (request) => ({ decisions: await bookkeeper.route(request) }),
-      schedule: async () => ({ neighbours: linkSchedules((await plans.current()).router.network, Date.now()) }),
+      schedule: async () => ({
+        neighbours: linkSchedules((await plans.current()).router.network, Date.now()),
+      }),
     }),
     bus.serve(PlanServiceDefinition, operatorHandlers(context, plans, bookkeeper)),
   ];

@@ -16,7 +16,8 @@ export interface DraftContact extends Span {
   readonly bytesPerSecond: number;
   readonly lightTimeMs?: number | undefined;
   /** No contact starts at or after `until`. */
-  readonly repeat?: { readonly everyMs: number; readonly count: number; readonly until: Moment } | undefined;
+  readonly repeat?:
+    { readonly everyMs: number; readonly count: number; readonly until: Moment } | undefined;
 }
 
 export interface DraftRange extends Span {
@@ -87,7 +88,12 @@ export class Draft {
   /** Ties relative times to the clock. What then ends before it starts is left out. */
   anchor(timeZeroMs: number): Plan {
     const nodes = new Set(this.nodes);
-    const place = ({ from, to, start, end }: Span): Pick<PlannedContact, 'from' | 'to' | 'startMs' | 'endMs'> => {
+    const place = ({
+      from,
+      to,
+      start,
+      end,
+    }: Span): Pick<PlannedContact, 'from' | 'to' | 'startMs' | 'endMs'> => {
       nodes.add(from).add(to);
       return { from, to, startMs: resolve(start, timeZeroMs), endMs: resolve(end, timeZeroMs) };
     };
@@ -97,10 +103,23 @@ export class Draft {
       const once = { from, to, startMs, endMs, bytesPerSecond, lightTimeMs };
       if (repeat === undefined) return once;
       const fitting = Math.ceil((resolve(repeat.until, timeZeroMs) - startMs) / repeat.everyMs);
-      return { ...once, repeat: { everyMs: repeat.everyMs, count: Math.min(repeat.count, fitting) } };
+      return {
+        ...once,
+        repeat: { everyMs: repeat.everyMs, count: Math.min(repeat.count, fitting) },
+      };
     });
-    const ranges = this.ranges.map((range) => ({ ...place(range), lightTimeMs: range.lightTimeMs }));
-    const happens = ({ from, to, startMs, endMs, bytesPerSecond, repeat }: PlannedContact): boolean =>
+    const ranges = this.ranges.map((range) => ({
+      ...place(range),
+      lightTimeMs: range.lightTimeMs,
+    }));
+    const happens = ({
+      from,
+      to,
+      startMs,
+      endMs,
+      bytesPerSecond,
+      repeat,
+    }: PlannedContact): boolean =>
       from !== to && endMs > startMs && bytesPerSecond > 0 && (repeat?.count ?? 1) > 0;
     return {
       timeZeroMs,

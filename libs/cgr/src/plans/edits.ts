@@ -4,7 +4,8 @@ import { withoutRepeats } from './draft.js';
 
 /** A contact or range with the nodes and times of an earlier one replaces it. */
 export function mergePlans(plan: Plan, added: Plan): Plan {
-  const keyOf = ({ from, to, startMs, endMs }: Range): string => `${from} ${to} ${startMs} ${endMs}`;
+  const keyOf = ({ from, to, startMs, endMs }: Range): string =>
+    `${from} ${to} ${startMs} ${endMs}`;
   const ranges = new Map([...plan.ranges, ...added.ranges].map((range) => [keyOf(range), range]));
   return {
     timeZeroMs: plan.nodes.length > 0 ? plan.timeZeroMs : added.timeZeroMs,
@@ -25,7 +26,8 @@ export interface ContactChoice {
 function around(planned: PlannedContact, atMs: number): PlannedContact[] | undefined {
   const { everyMs = Infinity, count = 1 } = planned.repeat ?? {};
   const index = Math.floor((atMs - planned.startMs) / everyMs);
-  if (atMs < planned.startMs || index >= count || atMs >= occurrence(planned, index).endMs) return undefined;
+  if (atMs < planned.startMs || index >= count || atMs >= occurrence(planned, index).endMs)
+    return undefined;
   if (planned.repeat === undefined) return [];
   return [
     { ...planned, repeat: { everyMs, count: index } },
@@ -34,7 +36,10 @@ function around(planned: PlannedContact, atMs: number): PlannedContact[] | undef
 }
 
 /** The nodes stay in the plan, so that a link whose last contact is removed stays closed. */
-export function removeContacts(plan: Plan, { from, to, atMs }: ContactChoice): { plan: Plan; removed: number } {
+export function removeContacts(
+  plan: Plan,
+  { from, to, atMs }: ContactChoice,
+): { plan: Plan; removed: number } {
   let removed = 0;
   const contacts = plan.contacts.flatMap((planned) => {
     if (planned.from !== from || planned.to !== to) return [planned];

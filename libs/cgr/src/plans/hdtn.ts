@@ -33,7 +33,8 @@ function locateEntries(json: string): Map<string, number>[] {
     else if (inContacts && depth === 2) {
       if (expected) entries.push(new Map([['', line]]));
       expected = token === ',';
-    } else if (inContacts && depth === 3 && token.length > 2) entries.at(-1)?.set(token.slice(1, -1), line);
+    } else if (inContacts && depth === 3 && token.length > 2)
+      entries.at(-1)?.set(token.slice(1, -1), line);
     depth += Number('{['.includes(token)) - Number(']}'.includes(token));
   }
   return entries;
@@ -44,7 +45,8 @@ function parseJson(json: string, file: string): unknown {
     return JSON.parse(json);
   } catch (cause) {
     const { message } = cause as Error;
-    const position = /position (\d+)/.exec(message)?.[1] ?? (/end of JSON/.test(message) && json.trimEnd().length);
+    const position =
+      /position (\d+)/.exec(message)?.[1] ?? (/end of JSON/.test(message) && json.trimEnd().length);
     // The YAML parser knows the line where JSON's does not. It is too slow to be the only one.
     if (position === false) return parseYaml(json, file).value;
     const line = json.slice(0, Number(position)).split('\n').length;
@@ -93,15 +95,24 @@ export function readHdtn(json: string, file: string): Draft {
       const start = { ms: read('startTime', time), absolute: false };
       const end = { ms: read('endTime', time), absolute: false };
       // HDTN's own plans have such contacts.
-      if (end.ms <= start.ms) draft.warn(lineOf, 'endTime is not after startTime, so this contact is not used');
+      if (end.ms <= start.ms)
+        draft.warn(lineOf, 'endTime is not after startTime, so this contact is not used');
       for (field of Object.keys(entry).filter((name) => !known.has(name))) {
         known.add(field);
         draft.warn(lineOf, `the field ${quoted(field)} is unknown, and is ignored`);
       }
-      draft.contacts.push({ from, to, start, end, lightTimeMs, bytesPerSecond: bitsPerSecond / 8 || Infinity });
+      draft.contacts.push({
+        from,
+        to,
+        start,
+        end,
+        lightTimeMs,
+        bytesPerSecond: bitsPerSecond / 8 || Infinity,
+      });
     });
   });
   const { contacts } = draft;
-  if (contacts.length > 0 && contacts.every(({ start }) => start.ms >= UNIX_TIMES_FROM_MS)) draft.timeZeroMs = 0;
+  if (contacts.length > 0 && contacts.every(({ start }) => start.ms >= UNIX_TIMES_FROM_MS))
+    draft.timeZeroMs = 0;
   return draft.finish();
 }

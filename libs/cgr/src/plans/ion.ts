@@ -60,7 +60,9 @@ class Entries<T extends Span> {
   /** Without a start, all of the pair's. */
   find(from: NodeId, to: NodeId, start?: Moment): Entry<T>[] {
     const pair = this.byPair.get(`${from} ${to}`);
-    const found = start ? pair?.get(`${start.absolute} ${start.ms}`) : [...(pair?.values() ?? [])].flat();
+    const found = start
+      ? pair?.get(`${start.absolute} ${start.ms}`)
+      : [...(pair?.values() ?? [])].flat();
     return found ?? [];
   }
 
@@ -91,7 +93,8 @@ class IonReader {
     const command = `${verb} ${noun}`;
     this.onlyContacts &&= command === 'a contact';
     if (verb === '@') return this.setReference(rest);
-    if (Object.hasOwn(USAGE, command)) return this.run(command as keyof typeof USAGE, rest.slice(1));
+    if (Object.hasOwn(USAGE, command))
+      return this.run(command as keyof typeof USAGE, rest.slice(1));
     if (['a', 'c', 'd'].includes(verb)) {
       if (OTHER_NOUNS.has(noun) || /^(bsp|ltp|event|policy)/.test(noun)) return;
       const known = Object.keys(USAGE).map((name) => `"${name}"`);
@@ -109,14 +112,18 @@ class IonReader {
     const { draft } = this;
     const contacts = [...this.contacts.all];
     const lightTimeLast = ({ last = '' }: Entry<DraftContact>): boolean => /^\d+$/.test(last);
-    if (this.onlyContacts && contacts.length > 0 && contacts.every(lightTimeLast)) draft.format = 'pycgr';
+    if (this.onlyContacts && contacts.length > 0 && contacts.every(lightTimeLast))
+      draft.format = 'pycgr';
     const unranged = new Set<string>();
     for (const { line, value, last } of contacts) {
       draft.attempt(
         () => line,
         () => {
           if (draft.format === 'pycgr') {
-            draft.contacts.push({ ...value, lightTimeMs: parseSeconds(last ?? '', 'a light time') });
+            draft.contacts.push({
+              ...value,
+              lightTimeMs: parseSeconds(last ?? '', 'a light time'),
+            });
           } else this.keep(line, value, last, unranged);
         },
       );
@@ -137,11 +144,15 @@ class IonReader {
     const bytesPerSecond = confidence === 0 ? 0 : contact.bytesPerSecond;
     draft.contacts.push({ ...contact, bytesPerSecond });
     if (from === to) return;
-    if (bytesPerSecond === 0) draft.warn(() => line, 'with a rate or confidence of 0, this contact is not used');
+    if (bytesPerSecond === 0)
+      draft.warn(() => line, 'with a rate or confidence of 0, this contact is not used');
     if (checked.has(`${from} ${to}`)) return;
     checked.add(`${from} ${to}`);
     if (ranges.find(from, to).length + ranges.find(to, from).length > 0) return;
-    draft.warn(() => line, `there is no range between ${from} and ${to}; the light time is taken as 0`);
+    draft.warn(
+      () => line,
+      `there is no range between ${from} and ${to}; the light time is taken as 0`,
+    );
   }
 
   private time(text: string): Moment {
@@ -182,7 +193,11 @@ class IonReader {
     // ION's registration contacts start at -1, and its hypothetical ones at 0. Neither is a pass.
     if (start === '-1' || (start === '0' && (command !== 'a contact' || second === '0'))) return;
     if (command === 'a contact') {
-      return this.contacts.add({ line, value: { ...this.span(fields), bytesPerSecond: rate(fifth) }, last });
+      return this.contacts.add({
+        line,
+        value: { ...this.span(fields), bytesPerSecond: rate(fifth) },
+        last,
+      });
     }
     const [from, to] = [parseNode(second), parseNode(third)];
     const when = start === '*' && command !== 'c contact' ? undefined : this.time(start);

@@ -19,7 +19,10 @@ export function readPlanText(file: string): string {
 }
 
 function readerFor(text: string, file: string): (text: string, file: string) => Draft {
-  const first = text.split('\n').find((line) => /^\s*[^\s#]/.test(line))?.trim();
+  const first = text
+    .split('\n')
+    .find((line) => /^\s*[^\s#]/.test(line))
+    ?.trim();
   if (first === undefined) {
     const message = 'there is nothing in this file; a plan with no contacts is "contacts: []"';
     throw new DocumentError(file, [{ message }]);
@@ -44,6 +47,7 @@ export function parsePlan(written: string, file: string): Draft {
   const lines = written.replace(/\r\n?/g, '\n').replace(/^\ufeff/gm, '');
   const text = lines.endsWith('\x1a') ? lines.slice(0, -1) : lines;
   const draft = readerFor(text, file)(text, file);
-  if (draft.contacts.length === 0) draft.warn(() => undefined, 'there are no contacts in this file');
+  if (draft.contacts.length === 0)
+    draft.warn(() => undefined, 'there are no contacts in this file');
   return draft;
 }

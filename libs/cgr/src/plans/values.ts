@@ -122,5 +122,7 @@ export function parseRate(text: string): number {
   const scale = (binary ? 1024 : 1000) ** ' KMGT'.indexOf(prefix.toUpperCase());
   const bytesPerSecond = (Number(amount) * scale) / (unit.startsWith('B') ? 1 : 8);
   if (bytesPerSecond > 0 && bytesPerSecond < Infinity) return bytesPerSecond;
-  throw new ValueError(`${quoted(text)} is not a rate; write it like 250kB/s, 2Mbit/s or unlimited`);
+  throw new ValueError(
+    `${quoted(text)} is not a rate; write it like 250kB/s, 2Mbit/s or unlimited`,
+  );
 }

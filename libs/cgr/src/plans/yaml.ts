@@ -69,7 +69,10 @@ const planSchema = z.strictObject({
   timeZero: scalar(parseDate, 'a date, like 2030-01-31T12:00:00Z')
     .optional()
     .describe('The date that relative times count from. Default: when a node loads the plan.'),
-  nodes: z.array(node).nullish().describe('Nodes that follow the plan although they have no contact.'),
+  nodes: z
+    .array(node)
+    .nullish()
+    .describe('Nodes that follow the plan although they have no contact.'),
   contacts: z.array(contactSchema).nullable().describe('When one node can send to another.'),
   ranges: z
     .array(z.strictObject({ ...spanFields, lightTime: duration.describe('One way.') }))
@@ -84,13 +87,17 @@ export function planJsonSchema(): object {
 function spanOf(entry: z.output<z.ZodObject<typeof spanFields>>): Span {
   const { from, to, start = ZERO, duration: lengthMs } = entry;
   if (from === to) throw new ValueError('`from` and `to` are the same node');
-  if (entry.end && lengthMs !== undefined) throw new ValueError('give `end` or `duration`, not both');
+  if (entry.end && lengthMs !== undefined)
+    throw new ValueError('give `end` or `duration`, not both');
   const end = lengthMs === undefined ? (entry.end ?? NEVER) : after(start, lengthMs);
   checkOrder(start, end);
   return { from, to, start, end };
 }
 
-function repeatOf(entry: z.output<typeof contactSchema>, { start, end }: Span): DraftContact['repeat'] {
+function repeatOf(
+  entry: z.output<typeof contactSchema>,
+  { start, end }: Span,
+): DraftContact['repeat'] {
   const { every: everyMs, count = Infinity, until = NEVER } = entry;
   if (everyMs === undefined) {
     if (entry.count ?? entry.until) throw new ValueError('`count` and `until` need `every`');
@@ -118,12 +125,19 @@ export function readYaml(text: string, file: string): Draft {
       const contact = { ...span, lightTimeMs: entry.lightTime, repeat: repeatOf(entry, span) };
       draft.contacts.push({ ...contact, bytesPerSecond: entry.rate });
       if (entry.returnRate === undefined) return;
-      draft.contacts.push({ ...contact, from: span.to, to: span.from, bytesPerSecond: entry.returnRate });
+      draft.contacts.push({
+        ...contact,
+        from: span.to,
+        to: span.from,
+        bytesPerSecond: entry.returnRate,
+      });
     });
   });
   ranges?.forEach((entry, at) => {
     const lineOf = (): number | undefined => document.lineOf(['ranges', at]);
-    draft.attempt(lineOf, () => draft.ranges.push({ ...spanOf(entry), lightTimeMs: entry.lightTime }));
+    draft.attempt(lineOf, () =>
+      draft.ranges.push({ ...spanOf(entry), lightTimeMs: entry.lightTime }),
+    );
   });
   return draft.finish();
 }

@@ -10,7 +10,9 @@ export interface BookedContact {
 }
 
 export function bookingOf(passages: readonly Passage[]): string {
-  return passages.map(({ edge, contact }) => `${edge.to} ${contact.startMs} ${contact.endMs}`).join(' ');
+  return passages
+    .map(({ edge, contact }) => `${edge.to} ${contact.startMs} ${contact.endMs}`)
+    .join(' ');
 }
 
 export function contactsOf(booking: string): BookedContact[] {
@@ -27,7 +29,11 @@ export function nextHopOf(booking: string): string {
 }
 
 /** Undefined if the plan no longer has one of the contacts. */
-export function passagesOf(graph: ContactGraph, from: string, booking: string): Passage[] | undefined {
+export function passagesOf(
+  graph: ContactGraph,
+  from: string,
+  booking: string,
+): Passage[] | undefined {
   const passages: Passage[] = [];
   for (const { to, startMs, endMs } of contactsOf(booking)) {
     const edge = graph.edge(passages.at(-1)?.edge.to ?? from, to);

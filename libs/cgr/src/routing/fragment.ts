@@ -29,7 +29,10 @@ export function firstFragment(
     const hops = search.bytes > least.bytes ? find({ ...search, ...least })?.hops : undefined;
     if (hops === undefined || follow(hops, search)) continue;
     const limit = volumeLimit(hops, search, byMs);
-    const slowest = hops.reduce((rate, { contact }) => Math.min(rate, contact.bytesPerSecond), Infinity);
+    const slowest = hops.reduce(
+      (rate, { contact }) => Math.min(rate, contact.bytesPerSecond),
+      Infinity,
+    );
     const spare = Math.min(limit * SPARE_SHARE, (slowest * SPARE_MS) / 1000);
     const bytes = Math.max(least.bytes, Math.floor(limit - spare));
     const route = bytes <= limit ? follow(hops, { ...search, bytes }) : undefined;

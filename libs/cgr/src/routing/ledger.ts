@@ -77,7 +77,12 @@ export class Ledger {
   get state(): LedgerState {
     const accounts = [...this.accounts.values()]
       .filter(({ waitingBytes, sentBytes }) => waitingBytes + sentBytes > DUST_BYTES)
-      .map(({ booking, priority, waitingBytes, sentBytes }) => ({ booking, priority, waitingBytes, sentBytes }));
+      .map(({ booking, priority, waitingBytes, sentBytes }) => ({
+        booking,
+        priority,
+        waitingBytes,
+        sentBytes,
+      }));
     return { checkedAtMs: this.checkedAtMs, accounts, recent: this.recent };
   }
 
@@ -88,7 +93,8 @@ export class Ledger {
   /** What waits for a next hop, at a priority or above, with no booking that holds. */
   unbookedBytes(nextHop: string, least: number): number {
     return this.unbooked.reduce(
-      (sum, queue) => (queue.nextHop === nextHop && queue.priority >= least ? sum + queue.bytes : sum),
+      (sum, queue) =>
+        queue.nextHop === nextHop && queue.priority >= least ? sum + queue.bytes : sum,
       0,
     );
   }
@@ -97,14 +103,17 @@ export class Ledger {
     const fits = this.accounts.size < MAX_ROUTES || this.accounts.has(keyOf(priority, booking));
     this.change(this.open(fits ? booking : firstContactOf(booking), priority), bytes, 0);
     const nextHop = nextHopOf(booking);
-    const recent = this.recent.findLast((one) => one.nextHop === nextHop && one.priority === priority);
+    const recent = this.recent.findLast(
+      (one) => one.nextHop === nextHop && one.priority === priority,
+    );
     if (recent && nowMs - recent.atMs < RECENT_STEP_MS) recent.bytes += bytes;
     else this.recent.push({ nextHop, priority, atMs: nowMs, bytes });
   }
 
   giveBack(booking: string, priority: number, bytes: number): void {
     const account =
-      this.accounts.get(keyOf(priority, booking)) ?? this.accounts.get(keyOf(priority, firstContactOf(booking)));
+      this.accounts.get(keyOf(priority, booking)) ??
+      this.accounts.get(keyOf(priority, firstContactOf(booking)));
     const booked = Math.min(bytes, account?.waitingBytes ?? 0);
     if (account) this.change(account, -booked, 0);
     const nextHop = nextHopOf(booking);
@@ -129,7 +138,8 @@ export class Ledger {
       const { booking, priority } = accounts[0]!;
       const nextHop = nextHopOf(booking);
       const edge = graph.edge(this.self, nextHop);
-      const waiting = (): number => accounts.reduce((sum, { waitingBytes }) => sum + waitingBytes, 0);
+      const waiting = (): number =>
+        accounts.reduce((sum, { waitingBytes }) => sum + waitingBytes, 0);
       const queue = lengths.get(key);
       const missing = Math.max(0, waiting() - (queue?.bytes ?? 0));
       const capacity = sendable.get(nextHop) ?? this.carriedSinceCheck(edge, nowMs);
@@ -214,7 +224,11 @@ export class Ledger {
 }
 
 /** Whether the bundles that still wait for this route are about to be routed again. */
-function hasLapsed(first: Edge | undefined, contacts: readonly BookedContact[], nowMs: number): boolean {
+function hasLapsed(
+  first: Edge | undefined,
+  contacts: readonly BookedContact[],
+  nowMs: number,
+): boolean {
   const [{ startMs, endMs } = { startMs: 0, endMs: 0 }] = contacts;
   return contacts.some((contact) => contact.endMs <= nowMs) || !first?.find(startMs, endMs);
 }

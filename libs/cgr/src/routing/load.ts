@@ -15,7 +15,11 @@ export interface Standing {
   readonly newcomer: boolean;
 }
 
-export function bookedBytes(bookings: EdgeBookings | undefined, contact: Contact, least: number): number {
+export function bookedBytes(
+  bookings: EdgeBookings | undefined,
+  contact: Contact,
+  least: number,
+): number {
   let sum = 0;
   for (const [priority, bytes] of bookings?.get(contact.startMs) ?? []) {
     if (priority >= least) sum += bytes;
@@ -24,7 +28,11 @@ export function bookedBytes(bookings: EdgeBookings | undefined, contact: Contact
 }
 
 /** A next hop has one queue, so what does not fit one contact spills into the next. */
-function fill(edge: Edge, ledger: Ledger, { priority, nowMs, newcomer }: Standing): (contact: Contact) => number {
+function fill(
+  edge: Edge,
+  ledger: Ledger,
+  { priority, nowMs, newcomer }: Standing,
+): (contact: Contact) => number {
   const bookings = ledger.bookingsOn(edge);
   let lastBookedMs = -Infinity;
   for (const startMs of bookings?.keys() ?? []) lastBookedMs = Math.max(lastBookedMs, startMs);
@@ -46,7 +54,10 @@ export function loadFor(ledger: Ledger, standing: Standing): Load {
   const queues = new Map<Edge, (contact: Contact) => number>();
   return (edge, contact) => {
     if (edge.from !== self) {
-      return contact.startMs + transmissionMs(contact, bookedBytes(ledger.bookingsOn(edge), contact, priority));
+      return (
+        contact.startMs +
+        transmissionMs(contact, bookedBytes(ledger.bookingsOn(edge), contact, priority))
+      );
     }
     const ahead = queues.get(edge) ?? fill(edge, ledger, standing);
     queues.set(edge, ahead);

@@ -26,7 +26,9 @@ export class Network {
 
   constructor({ self, aliases, peers, routes }: Surroundings, plan: Plan) {
     const own = (node: NodeId): NodeId => (aliases.includes(node) ? self : node);
-    const renamed = <T extends { from: NodeId; to: NodeId }>(entries: readonly T[]): readonly T[] =>
+    const renamed = <T extends { from: NodeId; to: NodeId }>(
+      entries: readonly T[],
+    ): readonly T[] =>
       aliases.length === 0
         ? entries
         : entries
@@ -37,10 +39,16 @@ export class Network {
     const others = peers.filter((peer) => own(peer) !== self);
     const follows = (peer: NodeId): boolean => named.has(self) && named.has(peer);
     const open = new Set(others.filter((peer) => !follows(peer)));
-    const partners = contacts.flatMap(({ from, to }) => (from === self ? to : to === self ? from : []));
-    const standing = [...open].map(
-      (to): Contact => ({ from: self, to, startMs: 0, endMs: Infinity, bytesPerSecond: Infinity }),
+    const partners = contacts.flatMap(({ from, to }) =>
+      from === self ? to : to === self ? from : [],
     );
+    const standing = [...open].map((to): Contact => ({
+      from: self,
+      to,
+      startMs: 0,
+      endMs: Infinity,
+      bytesPerSecond: Infinity,
+    }));
     const gateways = routes.map(({ via }) => via).filter((via) => own(via) !== self);
     this.self = self;
     this.named = named;

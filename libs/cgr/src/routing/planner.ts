@@ -52,7 +52,11 @@ export class Planner {
   begin(ledger: Ledger, queues: readonly Queue[], queries: readonly Query[], nowMs: number): Round {
     const held = queries
       .filter(({ booking }) => booking !== '')
-      .map(({ booking, priority, sizeBytes }) => ({ nextHop: nextHopOf(booking), priority, bytes: consumptionOf(sizeBytes) }));
+      .map(({ booking, priority, sizeBytes }) => ({
+        nextHop: nextHopOf(booking),
+        priority,
+        bytes: consumptionOf(sizeBytes),
+      }));
     const framed = queues.map((queue) => ({ ...queue, bytes: queue.bytes * FRAMING }));
     if (ledger.reconcile(this.network.graph, [...framed, ...held], nowMs)) this.cache.clear();
     return { ledger, nowMs, displaced: false };
@@ -78,7 +82,9 @@ export class Planner {
     };
     if (query.critical) {
       // A copy that is routed again keeps to its neighbour, since the others have theirs.
-      const neighbours = newcomer ? graph.edgesFrom(self).map((edge) => edge.to) : [nextHopOf(booking)];
+      const neighbours = newcomer
+        ? graph.edgesFrom(self).map((edge) => edge.to)
+        : [nextHopOf(booking)];
       const routes = neighbours.flatMap((nextHop) => find({ ...search, nextHop }) ?? []);
       routes.sort((a, b) => a.arrivalMs - b.arrivalMs || a.hops.length - b.hops.length);
       if (routes.length > 0) return routes.map((route) => ({ route, bytes }));
@@ -92,7 +98,9 @@ export class Planner {
 
   /** Whether the plan leads to a node at all, whatever the bundle and the bookings. */
   leadsTo(to: NodeId, { nowMs }: Round): boolean {
-    return this.cache.find({ from: this.network.self, to, atMs: nowMs, bytes: 0 }, 'any') !== undefined;
+    return (
+      this.cache.find({ from: this.network.self, to, atMs: nowMs, bytes: 0 }, 'any') !== undefined
+    );
   }
 
   /** Returns the booking. */
@@ -109,10 +117,16 @@ export class Planner {
   }
 
   /** The earlier route, unless it has become impossible or the best is really better. */
-  private keep(booking: string, search: Search, byMs: number, best: Carriage | undefined): Route | undefined {
+  private keep(
+    booking: string,
+    search: Search,
+    byMs: number,
+    best: Carriage | undefined,
+  ): Route | undefined {
     const passages = passagesOf(this.network.graph, search.from, booking);
     const nextHop = nextHopOf(booking);
-    if (passages?.at(-1)?.edge.to !== search.to || search.excluded?.includes(nextHop)) return undefined;
+    if (passages?.at(-1)?.edge.to !== search.to || search.excluded?.includes(nextHop))
+      return undefined;
     // Its place in the queue is not known. It lies between the first and the last.
     const first = follow(passages, { ...search, load: undefined });
     if (first === undefined || first.arrivalMs > byMs) return undefined;
@@ -125,6 +139,8 @@ export class Planner {
     }
     // A later pass to the same neighbour is the same queue, where moving would only lose its place.
     const [now, before] = [route.hops[0]!, first.hops[0]!];
-    return now.edge === before.edge && now.contact.startMs > before.contact.startMs ? first : undefined;
+    return now.edge === before.edge && now.contact.startMs > before.contact.startMs
+      ? first
+      : undefined;
   }
 }

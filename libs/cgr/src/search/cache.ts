@@ -43,7 +43,8 @@ export class RouteCache {
     if (entry && atMs >= entry.atMs && atMs - entry.atMs < MAX_AGE_MS) {
       if (entry.route === undefined && bytes >= entry.bytes) return undefined;
       const route = entry.route && follow(entry.route.hops, search);
-      if (route && this.stillBest(entry, route, { ...search, bytes: leastBytes }, bytes)) return route;
+      if (route && this.stillBest(entry, route, { ...search, bytes: leastBytes }, bytes))
+        return route;
     }
     this.searches++;
     const route = findRoute(this.graph, search);

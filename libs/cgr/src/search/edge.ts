@@ -1,5 +1,11 @@
 import type { NodeId } from '@caravan/bundle';
-import { lastEndMs, occurrence, type Contact, type PlannedContact, type Repetition } from '../plan.js';
+import {
+  lastEndMs,
+  occurrence,
+  type Contact,
+  type PlannedContact,
+  type Repetition,
+} from '../plan.js';
 import type { Step } from './light-times.js';
 
 export type Series = PlannedContact & { readonly repeat: Repetition };
@@ -58,8 +64,11 @@ export class Edge {
 
   /** The contacts that end after a time, in order of start. There may be no last one. */
   *contactsAfter(afterMs: number): Generator<Contact, void> {
-    const cursors = this.series.map((series) => ({ series, index: firstRepetition(series, afterMs) }));
-    for (let at = this.firstSingle(afterMs); ; ) {
+    const cursors = this.series.map((series) => ({
+      series,
+      index: firstRepetition(series, afterMs),
+    }));
+    for (let at = this.firstSingle(afterMs); ;) {
       let next = this.single[at];
       let source: (typeof cursors)[number] | undefined;
       for (const cursor of cursors) {
@@ -90,7 +99,7 @@ export class Edge {
     if (contact.lightTimeMs !== undefined) return departureMs + lengthMs + contact.lightTimeMs;
     let at = this.stepAt(departureMs);
     let firstByteMs = departureMs + this.steps[at]!.lightTimeMs;
-    for (let step; (step = this.steps[++at]) && step.fromMs < firstByteMs; ) {
+    for (let step; (step = this.steps[++at]) && step.fromMs < firstByteMs;) {
       if (step.fromMs >= contact.endMs || step.fromMs + lengthMs > contact.endMs) break;
       firstByteMs = Math.min(firstByteMs, step.fromMs + step.lightTimeMs);
     }
@@ -102,7 +111,7 @@ export class Edge {
     if (contact.lightTimeMs !== undefined) return contact.lightTimeMs;
     let longestMs = 0;
     let at = this.stepAt(Math.max(contact.startMs, Math.min(nowMs, contact.endMs - 1)));
-    for (let step; (step = this.steps[at++]) && step.fromMs < contact.endMs; ) {
+    for (let step; (step = this.steps[at++]) && step.fromMs < contact.endMs;) {
       longestMs = Math.max(longestMs, step.lightTimeMs);
     }
     return longestMs;

@@ -34,7 +34,12 @@ export interface Cargo {
 }
 
 /** Undefined if the contact is over, or would be before the last byte has left. */
-export function cross(edge: Edge, contact: Contact, readyMs: number, cargo: Cargo): Hop | undefined {
+export function cross(
+  edge: Edge,
+  contact: Contact,
+  readyMs: number,
+  cargo: Cargo,
+): Hop | undefined {
   const departureMs = Math.max(readyMs, cargo.load?.(edge, contact) ?? readyMs, contact.startMs);
   const lengthMs = transmissionMs(contact, cargo.bytes);
   const doneMs = departureMs + Math.max(lengthMs, cargo.roomMs ?? 0);
@@ -44,7 +49,10 @@ export function cross(edge: Edge, contact: Contact, readyMs: number, cargo: Carg
 }
 
 export function routeOf(hops: readonly Hop[], atMs: number): Route {
-  const terminationMs = hops.reduce((least, { contact }) => Math.min(least, contact.endMs), Infinity);
+  const terminationMs = hops.reduce(
+    (least, { contact }) => Math.min(least, contact.endMs),
+    Infinity,
+  );
   return { hops, arrivalMs: hops.at(-1)?.arrivalMs ?? atMs, terminationMs };
 }
 

@@ -44,11 +44,24 @@ interface Label {
 }
 
 function widestLimits(graph: ContactGraph, { to }: Search): Limits {
-  return { hopsLeft: graph.hopsTo(to), arrivalMs: Infinity, hops: graph.nodes.length, terminationMs: -Infinity, nextHop: Infinity, without: undefined };
+  return {
+    hopsLeft: graph.hopsTo(to),
+    arrivalMs: Infinity,
+    hops: graph.nodes.length,
+    terminationMs: -Infinity,
+    nextHop: Infinity,
+    without: undefined,
+  };
 }
 
 /** The earliest arrival over an edge, if there is one by `byMs`. */
-function bestCrossing(edge: Edge, readyMs: number, byMs: number, cargo: Cargo, limits: Limits): Hop | undefined {
+function bestCrossing(
+  edge: Edge,
+  readyMs: number,
+  byMs: number,
+  cargo: Cargo,
+  limits: Limits,
+): Hop | undefined {
   const afterMs = Math.max(readyMs, limits.terminationMs);
   const banned = limits.without?.edge === edge ? limits.without.contact : undefined;
   let best: Hop | undefined;
@@ -73,7 +86,8 @@ function bestCrossing(edge: Edge, readyMs: number, byMs: number, cargo: Cargo, l
     for (let index = first; index < last; index++) {
       const contact = occurrence(series, index);
       // With one light time for all, no later repetition arrives sooner.
-      const settled = series.lightTimeMs !== undefined && contact.startMs + series.lightTimeMs > byMs;
+      const settled =
+        series.lightTimeMs !== undefined && contact.startMs + series.lightTimeMs > byMs;
       if (contact.startMs > byMs || settled) break;
       consider(contact);
     }
@@ -94,7 +108,12 @@ function sweep(graph: ContactGraph, search: Search, limits: Limits): Route | und
 
   const { hopsLeft } = limits;
   // One shape of object keeps the inner loop fast.
-  const cargo = { atMs: search.atMs, bytes: search.bytes, load: search.load, roomMs: search.roomMs ?? 0 };
+  const cargo = {
+    atMs: search.atMs,
+    bytes: search.bytes,
+    load: search.load,
+    roomMs: search.roomMs ?? 0,
+  };
   let found: Label | undefined;
   let reached = new Map<number, Label | undefined>([[source, undefined]]);
   for (let hops = 1; reached.size > 0 && hops <= limits.hops; hops++) {
@@ -134,7 +153,7 @@ export function findRoute(graph: ContactGraph, search: Search): Route | undefine
   // Each small step proves that there is a better route, and each leap halves what is left to try.
   let best = first;
   let ceilingMs = Infinity;
-  for (let better; (better = endingAfter(best.terminationMs)); ) {
+  for (let better; (better = endingAfter(best.terminationMs));) {
     const floorMs = better.terminationMs;
     const leapMs = ceilingMs < Infinity ? (floorMs + ceilingMs) / 2 : 2 * floorMs - search.atMs;
     const further = endingAfter(leapMs);
@@ -144,7 +163,7 @@ export function findRoute(graph: ContactGraph, search: Search): Route | undefine
 
   // Times in plans are whole microseconds.
   const terminationMs = Math.min(best.terminationMs - 0.0005, Number.MAX_SAFE_INTEGER);
-  for (let lower: Route | undefined = best; lower; ) {
+  for (let lower: Route | undefined = best; lower;) {
     best = lower;
     lower = sweep(graph, search, { ...asGood, terminationMs, nextHop: best.hops[0]!.edge.head });
   }

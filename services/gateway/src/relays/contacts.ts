@@ -12,7 +12,15 @@ const TIMEOUT_MS = 30_000;
 const INVENTORY_TIMEOUT_MS = 2000;
 
 function backlogOf(queues: readonly QueueSummary[] | undefined): Backlogs | undefined {
-  return queues && { queues: queues.map(({ waitsFor, priority, bytes }) => ({ nextHop: waitsFor, priority, bytes })) };
+  return (
+    queues && {
+      queues: queues.map(({ waitsFor, priority, bytes }) => ({
+        nextHop: waitsFor,
+        priority,
+        bytes,
+      })),
+    }
+  );
 }
 
 export const contactsRelay: Relay = ({ bus }) => {
@@ -48,7 +56,8 @@ export const contactsRelay: Relay = ({ bus }) => {
     exportContacts: { role: 'viewer', run: () => routing.printPlan({}, TIMEOUT_MS) },
     explainRoute: {
       role: 'viewer',
-      run: async ({ query }) => routing.tryRoute({ query, backlog: backlogOf(await forwardingQueues()) }),
+      run: async ({ query }) =>
+        routing.tryRoute({ query, backlog: backlogOf(await forwardingQueues()) }),
     },
   });
 };
