@@ -56,17 +56,18 @@ function measure(shape) {
   const [loadMs, plan] = timed(() => parsePlan(text, 'bench').anchor(0));
   const graph = new ContactGraph(plan);
   const node = () => `ipn:${2 + below(shape.nodes - 1)}.0`;
-  const searches = Array.from({ length: QUERIES }, () =>
-    timed(() =>
-      findRoute(graph, {
-        from: 'ipn:1.0',
-        to: node(),
-        atMs: below(DAY_S / 2) * 1000,
-        bytes: 100_000,
-      }),
-    ),
+  const searches = Array.from({ length: QUERIES }, () => ({
+    from: 'ipn:1.0',
+    to: node(),
+    atMs: below(DAY_S / 2) * 1000,
+    bytes: 100_000,
+  }));
+  // A query's time is the middle one of three rounds. A single run may pay for compiling the code.
+  const rounds = [1, 2, 3].map(() =>
+    searches.map((search) => timed(() => findRoute(graph, search))),
   );
-  const times = searches.map(([ms]) => ms).sort((a, b) => a - b);
+  const ascending = (values) => values.sort((a, b) => a - b);
+  const times = ascending(searches.map((_, at) => ascending(rounds.map((runs) => runs[at][0]))[1]));
 
   const router = new Router({ self: 'ipn:1.0', aliases: [], peers: [], routes: [] }, plan);
   const destinations = Array.from({ length: 10 }, node);
@@ -78,9 +79,10 @@ function measure(shape) {
   const round = (value) => Number(value.toFixed(1));
   return {
     'load ms': round(loadMs),
-    'routes found': searches.filter(([, route]) => route).length,
+    'routes found': rounds[0].filter(([, route]) => route).length,
     'median ms': round(times[QUERIES / 2]),
     'slowest ms': round(times.at(-1)),
+    'slowest run ms': round(Math.max(...rounds.flat().map(([ms]) => ms))),
     'booked µs/bundle': round((routingMs * 1000) / BUNDLES),
     searches: router.searches,
   };

@@ -1,7 +1,7 @@
 import type { NodeId } from '@caravan/bundle';
 import { parsePlan, readPlanText, resolveMoment, type Moment } from '@caravan/cgr';
 import { contactsApi } from '@caravan/client';
-import type { PlanChange, PlanText } from '@caravan/contracts';
+import { PlanChange, type PlanText } from '@caravan/contracts';
 import { DocumentError } from '@caravan/documents';
 import { withConnection, type NodeOptions } from '../connect.js';
 import { UsageError } from '../exit.js';
@@ -36,7 +36,7 @@ export async function changePlan(
   wanted: Partial<PlanChange>,
   options: ChangeOptions,
 ): Promise<void> {
-  const change = { clear: false, reset: false, ...wanted, ifRevision: options.ifRevision };
+  const change = PlanChange.fromPartial({ ...wanted, ifRevision: options.ifRevision });
   const { outcome } = await withConnection(options, (node) =>
     contactsApi(node).changeContacts({ change }, TIMEOUT_MS),
   );
