@@ -4,12 +4,23 @@ import { join } from 'node:path';
 import { memoryCrypto, parseKeyFile, requestTlsCertificate } from '@caravan/keys';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { startNats, tempDir } from '../harness/index.js';
-import { checkSignature, DAY, file, MESSAGE, open, openssl, seal, signatureOf, startKeys } from './rig.js';
+import {
+  checkSignature,
+  DAY,
+  file,
+  MESSAGE,
+  open,
+  openssl,
+  seal,
+  signatureOf,
+  startKeys,
+} from './rig.js';
 
 const folder = tempDir();
 const run = (command) => openssl(folder, command);
 const save = (name, text) => writeFileSync(join(folder, name), text);
-const load = (...names) => file(names.map((name) => readFileSync(join(folder, name))).join(''), names[0]);
+const load = (...names) =>
+  file(names.map((name) => readFileSync(join(folder, name))).join(''), names[0]);
 
 let control, craft;
 
@@ -23,12 +34,15 @@ afterAll(() => Promise.all([control.stop(), craft.stop()]));
 
 describe('the lab authority', () => {
   let signature;
-  const issue = (request, more = {}) => control.api.issueCertificate({ request: Buffer.from(request), ...more });
+  const issue = (request, more = {}) =>
+    control.api.issueCertificate({ request: Buffer.from(request), ...more });
 
   test("a request from a token key names the node's IDs, and OpenSSL verifies it", async () => {
     await control.api.generateKey({ name: 'signing', purpose: 'sign' });
     save('control.csr', (await control.api.requestCertificate({ key: 'signing' })).pem);
-    expect(await run('req -in control.csr -verify -noout -text')).toMatch(/URI:ipn:1\.0,.*URI:dtn:\/\/control/);
+    expect(await run('req -in control.csr -verify -noout -text')).toMatch(
+      /URI:ipn:1\.0,.*URI:dtn:\/\/control/,
+    );
   });
 
   test('its certificate passes OpenSSL, and is issued only for the node that was meant', async () => {
@@ -45,13 +59,17 @@ describe('the lab authority', () => {
     save('ca.pem', authorityPem);
     expect(await run('verify -x509_strict -CAfile ca.pem control.pem')).toContain('OK');
     const { keys } = await control.api.importKeys({ file: load('control.pem') });
-    expect(keys).toMatchObject([{ id: 'signing@1', certificate: { issuer: 'CN=lab-ca of ipn:1.0' } }]);
+    expect(keys).toMatchObject([
+      { id: 'signing@1', certificate: { issuer: 'CN=lab-ca of ipn:1.0' } },
+    ]);
   });
 
   test('a trust anchor is enough to verify a signature, and only of the node that it names', async () => {
     signature = await signatureOf(control.crypto, { owner: 'ipn:1.0' });
     expect((await checkSignature(craft.crypto, 'ipn:1.0', signature)).ok).toBe(false);
-    await expect(craft.api.importKeys({ file: load('control.pem') })).rejects.toThrow('trust anchor');
+    await expect(craft.api.importKeys({ file: load('control.pem') })).rejects.toThrow(
+      'trust anchor',
+    );
     await craft.api.importKeys({ file: load('ca.pem'), purposes: ['certify'] });
     expect((await checkSignature(craft.crypto, 'ipn:1.0', signature)).ok).toBe(true);
     expect((await checkSignature(craft.crypto, 'dtn://control', signature)).ok).toBe(true);
@@ -68,12 +86,16 @@ describe('the lab authority', () => {
 
   test('a signature does not count once its certificate has expired', async () => {
     vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 400 * DAY });
-    expect((await checkSignature(craft.crypto, 'ipn:1.0', signature)).detail).toContain('expired on');
+    expect((await checkSignature(craft.crypto, 'ipn:1.0', signature)).detail).toContain(
+      'expired on',
+    );
   });
 
   test('what was encrypted to an earlier certificate of a key still opens', async () => {
     await craft.api.generateKey({ name: 'decryption', purpose: 'encrypt' });
-    await control.api.importKeys({ file: file((await craft.api.exportKey({ key: 'decryption' })).pem) });
+    await control.api.importKeys({
+      file: file((await craft.api.exportKey({ key: 'decryption' })).pem),
+    });
     const recipient = { owner: 'ipn:3.0' };
     const fresh = { wrapping: 'cms', recipients: [recipient], lengthBytes: 32 };
     const { wrappedKeys, items } = await seal(control.crypto, fresh, MESSAGE[0]);
@@ -86,15 +108,23 @@ describe('the lab authority', () => {
   test('a revocation list stops a certificate, and an older list does not bring it back', async () => {
     const empty = await control.api.issueRevocationList();
     save('lab.crl', (await control.api.issueRevocationList({ revoke: [load('control.pem')] })).pem);
-    await expect(run('verify -crl_check -CRLfile lab.crl -CAfile ca.pem control.pem')).rejects.toThrow('revoked');
+    await expect(
+      run('verify -crl_check -CRLfile lab.crl -CAfile ca.pem control.pem'),
+    ).rejects.toThrow('revoked');
     await craft.api.importKeys({ file: load('lab.crl') });
-    expect((await checkSignature(craft.crypto, 'ipn:1.0', signature)).detail).toContain('is revoked');
-    await expect(craft.api.importKeys({ file: file(empty.pem) })).rejects.toThrow('a later revocation list');
+    expect((await checkSignature(craft.crypto, 'ipn:1.0', signature)).detail).toContain(
+      'is revoked',
+    );
+    await expect(craft.api.importKeys({ file: file(empty.pem) })).rejects.toThrow(
+      'a later revocation list',
+    );
   });
 
   test('a certificate for TCPCL has the profile of RFC 9174, and cannot sign as an authority', async () => {
     const subject = { commonName: 'ipn:2.0', endpoints: ['ipn:2.0'], hosts: ['station.example'] };
-    const issued = new X509Certificate((await issue((await requestTlsCertificate(subject)).request)).pem);
+    const issued = new X509Certificate(
+      (await issue((await requestTlsCertificate(subject)).request)).pem,
+    );
     expect(issued.keyUsage).toContain('1.3.6.1.5.5.7.3.35');
     expect(issued.checkHost('station.example')).toBeDefined();
     save('tls.pem', issued.toString());
@@ -116,7 +146,9 @@ describe('certificates that OpenSSL made', () => {
   }
 
   async function judge(...chain) {
-    const signer = memoryCrypto([await parseKeyFile(load('leaf.key', ...chain).contents, 'signer')]);
+    const signer = memoryCrypto([
+      await parseKeyFile(load('leaf.key', ...chain).contents, 'signer'),
+    ]);
     return checkSignature(craft.crypto, 'ipn:7.0', await signatureOf(signer, {}));
   }
 
@@ -151,12 +183,19 @@ describe('certificates that OpenSSL made', () => {
   });
 
   test('a revocation list from a stranger is refused', async () => {
-    const { pem } = await craft.api.generateKey({ name: 'rogue', purpose: 'certify' }).then(() => craft.api.issueRevocationList());
-    await expect(control.api.importKeys({ file: file(pem) })).rejects.toThrow('not signed by an authority');
+    const { pem } = await craft.api
+      .generateKey({ name: 'rogue', purpose: 'certify' })
+      .then(() => craft.api.issueRevocationList());
+    await expect(control.api.importKeys({ file: file(pem) })).rejects.toThrow(
+      'not signed by an authority',
+    );
   });
 
   test('revoking an anchor ends the certificates under it, also those that were imported', async () => {
-    const { keys } = await craft.api.importKeys({ file: load('middle.pem', 'good.pem'), name: 'seven' });
+    const { keys } = await craft.api.importKeys({
+      file: load('middle.pem', 'good.pem'),
+      name: 'seven',
+    });
     expect(keys).toMatchObject([{ id: 'seven@1', owner: 'ipn:7.0' }]);
     expect(await judge('good.pem')).toMatchObject({ keyId: 'seven@1' });
     await craft.api.revokeKey({ key: 'root' });

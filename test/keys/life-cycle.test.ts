@@ -42,7 +42,12 @@ test('a new key starts at its time, and the old one verifies until the grace is 
   });
   expect(await now()).toEqual({ sends: 'rotated@1', takesOld: true, takesNew: true });
   travel(2 * HOUR);
-  expect(await now()).toEqual({ sends: 'rotated@2', alsoSends: 'rotated@1', takesOld: true, takesNew: true });
+  expect(await now()).toEqual({
+    sends: 'rotated@2',
+    alsoSends: 'rotated@1',
+    takesOld: true,
+    takesNew: true,
+  });
   vi.setSystemTime(Date.now() + DAY);
   expect(await now()).toEqual({ sends: 'rotated@2', takesOld: false, takesNew: true });
 });
@@ -60,7 +65,9 @@ test('a rotation is refused if it would leave a gap, or a secret that the other 
   const { bytes } = await link('unrotated');
   const rotate = (more) => api.rotateKey({ name: 'unrotated', ...more });
   const validity = { notBeforeMs: Date.now() + DAY };
-  await expect(rotate({ file: hexFile(randomBytes(32)), validity })).rejects.toThrow('would not be valid');
+  await expect(rotate({ file: hexFile(randomBytes(32)), validity })).rejects.toThrow(
+    'would not be valid',
+  );
   await expect(rotate({})).rejects.toThrow('caravan keys pair');
   await expect(rotate({ file: hexFile(bytes) })).rejects.toThrow('is unrotated@1 already');
   expect(await keys.states('unrotated')).toEqual(['active']);
@@ -111,9 +118,15 @@ test('a revoked key is refused at once, and cannot be imported again', async () 
   const { key, bytes } = await link('lost');
   await api.revokeKey({ key: 'lost', reason: 'laptop stolen' });
   expect(await checkMac(crypto, key, macUnder(bytes))).toMatchObject({ cause: 'untrusted' });
-  expect(keys.events.at(-1)).toMatchObject({ action: 'revoke', actor: 'operator', detail: 'laptop stolen' });
+  expect(keys.events.at(-1)).toMatchObject({
+    action: 'revoke',
+    actor: 'operator',
+    detail: 'laptop stolen',
+  });
   await api.destroyKey({ key: 'lost' });
-  await expect(keys.addSecret('found', key.owner, 'mac', bytes)).rejects.toThrow('was revoked as lost@1');
+  await expect(keys.addSecret('found', key.owner, 'mac', bytes)).rejects.toThrow(
+    'was revoked as lost@1',
+  );
 });
 
 test('a key is retired in stages, and destroying it sooner takes force', async () => {
@@ -157,7 +170,11 @@ test('an operation that is running finishes although its key is destroyed', asyn
 test('an alarm warns before a key or certificate expires, until it is replaced', async () => {
   const validity = { notAfterMs: Date.now() + 10 * DAY };
   await link('short', { validity });
-  await api.generateKey({ name: 'brief', purpose: 'sign', validity: { notAfterMs: Date.now() + DAY } });
+  await api.generateKey({
+    name: 'brief',
+    purpose: 'sign',
+    validity: { notAfterMs: Date.now() + DAY },
+  });
   expect(keys.alarm('key-expiring')).toMatch(/brief@1 expires at .*short@1 expires at/);
   await api.rotateKey({ name: 'short', file: hexFile(randomBytes(32)) });
   expect(keys.alarm('key-expiring')).not.toContain('short');
@@ -169,8 +186,15 @@ test('an alarm warns before a key or certificate expires, until it is replaced',
 
 test('an import that is refused says what is missing and adds nothing', async () => {
   const { key } = await link('taken');
-  const jwk = (kid, more) => ({ kty: 'oct', kid, k: randomBytes(32).toString('base64url'), ...more });
-  const set = file(JSON.stringify({ keys: [jwk('fine', { alg: 'HS256' }), jwk('taken', { alg: 'HS256' })] }));
+  const jwk = (kid, more) => ({
+    kty: 'oct',
+    kid,
+    k: randomBytes(32).toString('base64url'),
+    ...more,
+  });
+  const set = file(
+    JSON.stringify({ keys: [jwk('fine', { alg: 'HS256' }), jwk('taken', { alg: 'HS256' })] }),
+  );
   const secret = hexFile(randomBytes(32));
   const before = (await api.listKeys()).keys.length;
   for (const [request, message] of [
@@ -180,7 +204,10 @@ test('an import that is refused says what is missing and adds nothing', async ()
     [{ file: secret, owner: 'nowhere', purposes: ['mac'] }, 'not an endpoint ID'],
     [{ file: secret, ...key, purposes: ['mac'], name: 'a\nb' }, 'cannot be the name'],
     [{ file: secret, ...key, purposes: ['mac'], validity: { notAfterMs: 5 } }, 'never be valid'],
-    [{ file: secret, ...key, purposes: ['mac'], validity: { notAfterMs: NaN } }, 'between the years'],
+    [
+      { file: secret, ...key, purposes: ['mac'], validity: { notAfterMs: NaN } },
+      'between the years',
+    ],
     [{ file: set, ...key }, 'another key is named taken'],
     [{ file: { ...set, kid: 'fine' }, ...key, purposes: ['encrypt'] }, 'that it can have: mac'],
     [{ file: { ...set, kid: 'other' }, ...key }, 'it has fine, taken'],

@@ -54,7 +54,11 @@ describe('keys in the token', () => {
   test.each(['sha1', 'sha256', 'sha384', 'sha512'])(
     'HMAC with %s under a key shorter than the digest equals that of OpenSSL',
     async (hash) => {
-      for (const parts of [MESSAGE, [], [MESSAGE[0], blobs.put(LARGE.subarray(0, 700_000)), MESSAGE[1]]]) {
+      for (const parts of [
+        MESSAGE,
+        [],
+        [MESSAGE[0], blobs.put(LARGE.subarray(0, 700_000)), MESSAGE[1]],
+      ]) {
         const expected = node.createHmac(hash, HMAC).update(Buffer.concat(parts.map(blobs.get)));
         const { mac, keyId } = await crypto.mac({ key: { owner }, hash, message: parts });
         expect([Buffer.from(mac), keyId]).toEqual([expected.digest(), 'hmac@1']);
@@ -108,7 +112,9 @@ describe('keys in the token', () => {
   test('content keys are wrapped as RFC 3394 and RSA-OAEP say', async () => {
     const byAes = await seal(crypto, wrappedFor('aes-kw'), blobs.put(LARGE));
     const unwrap = node.createDecipheriv('id-aes256-wrap', AES, Buffer.alloc(8, 0xa6));
-    expect(decryptElsewhere(unwrap.update(byAes.wrappedKeys[0]), byAes.items[0]).equals(LARGE)).toBe(true);
+    expect(
+      decryptElsewhere(unwrap.update(byAes.wrappedKeys[0]), byAes.items[0]).equals(LARGE),
+    ).toBe(true);
     const byRsa = await seal(crypto, wrappedFor('oaep'), MESSAGE[0]);
     const contentKey = node.privateDecrypt(alphaKey, byRsa.wrappedKeys[0]);
     expect(decryptElsewhere(contentKey, byRsa.items[0])).toEqual(MESSAGE[0]);
@@ -132,7 +138,9 @@ describe('keys in the token', () => {
 
   test('a content key serves no more bundles than policy allows', async () => {
     const distinctKeys = async (reuse) => {
-      const sealing = Array.from({ length: 6 }, () => seal(crypto, wrappedFor('aes-kw', { reuse }), AES));
+      const sealing = Array.from({ length: 6 }, () =>
+        seal(crypto, wrappedFor('aes-kw', { reuse }), AES),
+      );
       const wrapped = (await Promise.all(sealing)).map(({ wrappedKeys }) => String(wrappedKeys[0]));
       return new Set(wrapped).size;
     };
@@ -231,7 +239,9 @@ describe("other people's bundles, with their keys in the token", () => {
 describe('authorisation by client certificate', () => {
   const EMPTY = { methods: [], operations: [] };
   const perform = (holder) =>
-    new Promise((resolve) => keys.rawClient(holder).perform(EMPTY, (error) => resolve(error?.details)));
+    new Promise((resolve) =>
+      keys.rawClient(holder).perform(EMPTY, (error) => resolve(error?.details)),
+    );
 
   test.each(['cla', 'gateway', 'operator', 'keys'])('%s may not use a key', async (holder) => {
     expect(await perform(holder)).toContain('only the security service may use a key');
@@ -252,6 +262,10 @@ describe('authorisation by client certificate', () => {
     const order = { name: 'by-ada', purpose: 'wrap' };
     await expect(keys.manage('security', metadata).generateKey(order)).rejects.toThrow('DENIED');
     await keys.manage('gateway', metadata).generateKey(order);
-    expect(keys.events.at(-1)).toMatchObject({ action: 'generate', actor: 'ada', subject: 'by-ada@1' });
+    expect(keys.events.at(-1)).toMatchObject({
+      action: 'generate',
+      actor: 'ada',
+      subject: 'by-ada@1',
+    });
   });
 });

@@ -1,4 +1,12 @@
-import { constants, createDecipheriv, createPrivateKey, createPublicKey, privateDecrypt, sign, verify } from 'node:crypto';
+import {
+  constants,
+  createDecipheriv,
+  createPrivateKey,
+  createPublicKey,
+  privateDecrypt,
+  sign,
+  verify,
+} from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
@@ -7,12 +15,16 @@ import { checkMac, checkSignature, DAY, macOf, MESSAGE, open, RSA_KEYS, seal } f
 import { signatureOf, startKeys } from './rig.js';
 
 const decode = (part) => Buffer.from(part, 'base64url');
-const encode = (value) => Buffer.from(typeof value === 'string' ? value : JSON.stringify(value)).toString('base64url');
+const encode = (value) =>
+  Buffer.from(typeof value === 'string' ? value : JSON.stringify(value)).toString('base64url');
 
 let control, craft, controlCard, craftCard;
 
 /** A third node, played here with a key that the test holds. */
-const outsiderKey = createPrivateKey({ key: JSON.parse(readFileSync(RSA_KEYS)).keys[0], format: 'jwk' });
+const outsiderKey = createPrivateKey({
+  key: JSON.parse(readFileSync(RSA_KEYS)).keys[0],
+  format: 'jwk',
+});
 
 function signedByOutsider(header, payload) {
   const signed = `${encode({ alg: 'RS256', ...header })}.${encode(payload)}`;
@@ -26,7 +38,8 @@ function outsiderCard(node, keys = []) {
 
 const offer = async (more = {}) =>
   (await control.api.offerPairing({ card: Buffer.from(craftCard.card), ...more })).keyPackage;
-const accept = (text, more = {}) => craft.api.acceptPairing({ keyPackage: Buffer.from(text), ...more });
+const accept = (text, more = {}) =>
+  craft.api.acceptPairing({ keyPackage: Buffer.from(text), ...more });
 
 beforeAll(async () => {
   const nats = await startNats();
@@ -42,13 +55,17 @@ afterAll(() => Promise.all([control.stop(), craft.stop()]));
 test('the card is in the data folder without any command', async () => {
   const path = join(craft.config.data, 'card.jws');
   await waitFor('the card', () => readFileSync(path, 'utf8') === `${craftCard.card}\n`);
-  expect(JSON.parse(decode(craftCard.card.split('.')[1])).keys).toMatchObject([{ kid: 'decryption' }]);
+  expect(JSON.parse(decode(craftCard.card.split('.')[1])).keys).toMatchObject([
+    { kid: 'decryption' },
+  ]);
 });
 
 test("one command on each side gives two nodes shared secrets and each other's certificates", async () => {
   const keyPackage = await offer();
   await expect(accept(keyPackage)).rejects.toThrow('which is not known here');
-  await expect(accept(keyPackage, { fingerprint: craftCard.fingerprint })).rejects.toThrow('PERMISSION_DENIED');
+  await expect(accept(keyPackage, { fingerprint: craftCard.fingerprint })).rejects.toThrow(
+    'PERMISSION_DENIED',
+  );
   const wrapped = `\ufeff${keyPackage.replace(/.{76}/g, '$&\r\n')}`;
   await accept(wrapped, { card: Buffer.from(controlCard.card) });
 
@@ -76,14 +93,19 @@ test('a replayed package is refused, and so is one that a later one has overtake
   await accept(later);
   await expect(accept(later)).rejects.toThrow('is a replay');
   await expect(accept(earlier)).rejects.toThrow('is a replay');
-  expect(craft.events.at(-1)).toMatchObject({ kind: 'security-failure', action: 'key-package-refused' });
+  expect(craft.events.at(-1)).toMatchObject({
+    kind: 'security-failure',
+    action: 'key-package-refused',
+  });
 });
 
 test('an altered package is refused and changes nothing', async () => {
   const keyPackage = await offer();
   const before = await craft.api.listKeys();
   const ends = [...keyPackage.matchAll(/.(\.|$)/g)].map(({ index }) => index);
-  const spread = Array.from({ length: 24 }, (_, step) => Math.floor((step * keyPackage.length) / 24));
+  const spread = Array.from({ length: 24 }, (_, step) =>
+    Math.floor((step * keyPackage.length) / 24),
+  );
   for (const at of [...spread, ...ends]) {
     const other = keyPackage[at] === 'A' ? 'B' : 'A';
     const altered = keyPackage.slice(0, at) + other + keyPackage.slice(at + 1);
@@ -108,7 +130,9 @@ test("nobody can pass off another's package as their own, or their own as anothe
   await expect(accept(resigned(outsiderCard('ipn:1.0')))).rejects.toThrow('PERMISSION_DENIED');
   await expect(accept(resigned(controlCard.card))).rejects.toThrow('signature does not verify');
   const card = outsiderCard('ipn:9.0');
-  await expect(accept(resigned(card), { card: Buffer.from(card) })).rejects.toThrow('made by another');
+  await expect(accept(resigned(card), { card: Buffer.from(card) })).rejects.toThrow(
+    'made by another',
+  );
 });
 
 test('a card cannot bring in a key for another node', async () => {
@@ -119,11 +143,15 @@ test('a card cannot bring in a key for another node', async () => {
 });
 
 test('a package is a standard JWS around a standard JWE, with no secret in clear', async () => {
-  const { keyPackage } = await control.api.offerPairing({ card: Buffer.from(outsiderCard('ipn:9.0')) });
+  const { keyPackage } = await control.api.offerPairing({
+    card: Buffer.from(outsiderCard('ipn:9.0')),
+  });
   const [header, payload, signature] = keyPackage.split('.');
   const { pairing } = JSON.parse(decode(controlCard.card.split('.')[1]));
   const signer = createPublicKey({ key: pairing, format: 'jwk' });
-  expect(verify('sha256', Buffer.from(`${header}.${payload}`), signer, decode(signature))).toBe(true);
+  expect(verify('sha256', Buffer.from(`${header}.${payload}`), signer, decode(signature))).toBe(
+    true,
+  );
 
   const [fields, wrapped, iv, ciphertext, tag] = decode(payload).toString().split('.');
   expect(JSON.parse(decode(fields))).toMatchObject({ alg: 'RSA-OAEP', enc: 'A256GCM' });
@@ -131,7 +159,10 @@ test('a package is a standard JWS around a standard JWE, with no secret in clear
   const gcm = createDecipheriv('aes-256-gcm', privateDecrypt(oaep, decode(wrapped)), decode(iv));
   gcm.setAAD(Buffer.from(fields)).setAuthTag(decode(tag));
   const { keys } = JSON.parse(Buffer.concat([gcm.update(decode(ciphertext)), gcm.final()]));
-  expect(keys.map(({ kid, k }) => [kid, decode(k).length])).toEqual([['mac', 64], ['encrypt', 32]]);
+  expect(keys.map(({ kid, k }) => [kid, decode(k).length])).toEqual([
+    ['mac', 64],
+    ['encrypt', 32],
+  ]);
   expect(JSON.stringify(control.events)).not.toContain(keys[0].k);
 });
 
@@ -139,5 +170,7 @@ test('a node whose pairing key was revoked cannot pair again under it', async ()
   const keyPackage = await offer();
   await craft.api.revokeKey({ key: 'ipn:1.0/pairing' });
   await expect(accept(keyPackage)).rejects.toThrow('not known here');
-  await expect(accept(keyPackage, { fingerprint: controlCard.fingerprint })).rejects.toThrow('was revoked');
+  await expect(accept(keyPackage, { fingerprint: controlCard.fingerprint })).rejects.toThrow(
+    'was revoked',
+  );
 });

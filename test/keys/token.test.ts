@@ -1,6 +1,14 @@
 import { execFileSync } from 'node:child_process';
 import { createHmac, randomBytes } from 'node:crypto';
-import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { CryptoUnavailableError } from '@caravan/crypto';
@@ -13,8 +21,12 @@ import { saved, seal, startKeys, startReplica } from './rig.js';
 const ck = createRequire(join(REPO_ROOT, 'package.json'))('pkcs11js');
 const SECRET = randomBytes(32);
 const owner = 'ipn:2.0';
-const expectedMac = (secret) => createHmac('sha256', secret).update(Buffer.concat(MESSAGE)).digest();
-const withPeerKey = (config, contents) => ({ ...config, peers: [{ id: owner, key: saved(contents) }] });
+const expectedMac = (secret) =>
+  createHmac('sha256', secret).update(Buffer.concat(MESSAGE)).digest();
+const withPeerKey = (config, contents) => ({
+  ...config,
+  peers: [{ id: owner, key: saved(contents) }],
+});
 
 let nats;
 beforeAll(async () => (nats = await startNats()));
@@ -62,7 +74,9 @@ describe('the embedded token', () => {
         const type = secrets.includes(key) ? ck.CKA_VALUE : ck.CKA_PRIVATE_EXPONENT;
         expect(() => api.C_GetAttributeValue(session, key, [{ type }])).toThrow('SENSITIVE');
         const wrap = { mechanism: ck.CKM_AES_KEY_WRAP_PAD };
-        expect(() => api.C_WrapKey(session, wrap, thief, key, Buffer.alloc(4096))).toThrow('UNEXTRACTABLE');
+        expect(() => api.C_WrapKey(session, wrap, thief, key, Buffer.alloc(4096))).toThrow(
+          'UNEXTRACTABLE',
+        );
         const loosened = [{ type: ck.CKA_EXTRACTABLE, value: true }];
         expect(() => api.C_SetAttributeValue(session, key, loosened)).toThrow('READ_ONLY');
         expect(() => api.C_CopyObject(session, key, loosened)).toThrow('READ_ONLY');
@@ -87,7 +101,9 @@ describe('the embedded token', () => {
     renameSync(objects, `${objects}.away`);
     await waitFor('the alarm', () => keys.alarm('token-away'));
     await expect(checkMac(keys.crypto, { owner }, SECRET)).rejects.toThrow(CryptoUnavailableError);
-    await expect(seal(keys.crypto, { owner }, keys.blobs.put(SECRET))).rejects.toThrow(CryptoUnavailableError);
+    await expect(seal(keys.crypto, { owner }, keys.blobs.put(SECRET))).rejects.toThrow(
+      CryptoUnavailableError,
+    );
     await expect(keys.api.listKeys()).rejects.toThrow('UNAVAILABLE: the token is away');
     renameSync(`${objects}.away`, objects);
     const { mac } = await waitFor('a new login', () => macOf(keys.crypto, { owner }));
@@ -103,7 +119,9 @@ describe('the embedded token', () => {
     await waitFor('the revocation', async () => !(await macOf(keys.crypto, { name: 'shared' })).ok);
 
     await keys.api.generateKey({ name: 'raced', purpose: 'mac' });
-    await Promise.all([keys, other, keys, other].map(({ api }) => api.rotateKey({ name: 'raced' })));
+    await Promise.all(
+      [keys, other, keys, other].map(({ api }) => api.rotateKey({ name: 'raced' })),
+    );
     expect(await keys.states('raced')).toEqual(['active', ...Array(4).fill('retired')]);
     await other.stop();
   });
@@ -114,7 +132,9 @@ describe('the embedded token', () => {
     const objects = join(config.data, 'token/objects');
     writeFileSync(join(objects, readdirSync(objects)[0], 'token.object'), '');
     const restarted = await startReplica(config);
-    expect(Buffer.from((await macOf(restarted.crypto, { owner })).mac)).toEqual(expectedMac(SECRET));
+    expect(Buffer.from((await macOf(restarted.crypto, { owner })).mac)).toEqual(
+      expectedMac(SECRET),
+    );
     await restarted.stop();
   });
 
@@ -132,7 +152,9 @@ describe('the embedded token', () => {
       ]);
       return find(ck.CKO_DATA).length;
     });
-    expect(await waitFor('the alarm', () => restored.alarm('token-away'))).toContain('newer version');
+    expect(await waitFor('the alarm', () => restored.alarm('token-away'))).toContain(
+      'newer version',
+    );
     await restored.stop();
     expect(inToken(config.data, (_, __, find) => find(ck.CKO_DATA).length)).toBe(count);
   });
@@ -140,34 +162,45 @@ describe('the embedded token', () => {
 
 const util = findProgram('softhsm2-util');
 
-test.skipIf(!util)('a module is used by path, label and PIN file, and a wrong PIN is tried once', async () => {
-  const folder = tempDir();
-  mkdirSync(join(folder, 'objects'));
-  process.env.SOFTHSM2_CONF = saved(`directories.tokendir = ${folder}/objects\n`);
-  execFileSync(util, '--init-token --free --label vault --so-pin 999999 --pin 314159'.split(' '));
-  const pinFile = saved('271828\n');
-  const settings = { module: ownModule(), tokenLabel: 'vault', pinFile };
-  const config = withPeerKey(await keysConfig(nats, { id: 'ipn:6.0', keys: settings }), SECRET.toString('hex'));
+test.skipIf(!util)(
+  'a module is used by path, label and PIN file, and a wrong PIN is tried once',
+  async () => {
+    const folder = tempDir();
+    mkdirSync(join(folder, 'objects'));
+    process.env.SOFTHSM2_CONF = saved(`directories.tokendir = ${folder}/objects\n`);
+    execFileSync(util, '--init-token --free --label vault --so-pin 999999 --pin 314159'.split(' '));
+    const pinFile = saved('271828\n');
+    const settings = { module: ownModule(), tokenLabel: 'vault', pinFile };
+    const config = withPeerKey(
+      await keysConfig(nats, { id: 'ipn:6.0', keys: settings }),
+      SECRET.toString('hex'),
+    );
 
-  const first = await startReplica(config);
-  expect(first.alarm('token-away')).toMatch(/refused the PIN in .*saved anew/);
-  expect(first.alarm('token-away')).not.toContain('271828');
-  await expect(macOf(first.crypto, { owner })).rejects.toThrow(CryptoUnavailableError);
-  await first.stop();
-  const second = await startReplica(config);
-  expect(second.alarm('token-away')).toContain('refused the PIN');
-  const tries = [...first.events, ...second.events].filter(({ action }) => action === 'pin-refused');
-  expect(tries).toHaveLength(1);
+    const first = await startReplica(config);
+    expect(first.alarm('token-away')).toMatch(/refused the PIN in .*saved anew/);
+    expect(first.alarm('token-away')).not.toContain('271828');
+    await expect(macOf(first.crypto, { owner })).rejects.toThrow(CryptoUnavailableError);
+    await first.stop();
+    const second = await startReplica(config);
+    expect(second.alarm('token-away')).toContain('refused the PIN');
+    const tries = [...first.events, ...second.events].filter(
+      ({ action }) => action === 'pin-refused',
+    );
+    expect(tries).toHaveLength(1);
 
-  writeFileSync(pinFile, Buffer.from('\ufeff314159\r\n', 'utf16le'));
-  const { mac } = await waitFor('a login', () => macOf(second.crypto, { owner }));
-  expect(Buffer.from(mac)).toEqual(expectedMac(SECRET));
-  await second.stop();
+    writeFileSync(pinFile, Buffer.from('\ufeff314159\r\n', 'utf16le'));
+    const { mac } = await waitFor('a login', () => macOf(second.crypto, { owner }));
+    expect(Buffer.from(mac)).toEqual(expectedMac(SECRET));
+    await second.stop();
 
-  const mislabelled = await startReplica({ ...config, keys: { ...config.keys, tokenLabel: 'volt' } });
-  expect(mislabelled.alarm('token-away')).toContain('no token labelled "volt"; it has "vault"');
-  await mislabelled.stop();
-});
+    const mislabelled = await startReplica({
+      ...config,
+      keys: { ...config.keys, tokenLabel: 'volt' },
+    });
+    expect(mislabelled.alarm('token-away')).toContain('no token labelled "volt"; it has "vault"');
+    await mislabelled.stop();
+  },
+);
 
 describe('keys that the configuration names', () => {
   async function run(config, work) {
@@ -211,8 +244,15 @@ describe('keys that the configuration names', () => {
   test('a key file that cannot serve stops the start, and is named', async () => {
     const base = await keysConfig(nats, { id: 'ipn:10.0' });
     const onlyRsa = JSON.stringify(JSON.parse(readFileSync(RSA_KEYS)).keys[0]);
-    await expect(startReplica(withPeerKey(base, onlyRsa))).rejects.toThrow(/key: it holds no secret/);
-    const unowned = { ...base.keys, import: [{ file: saved('00'.repeat(16), 'k.hex'), purpose: 'mac' }] };
-    await expect(startReplica({ ...base, keys: unowned })).rejects.toThrow(/k\.hex: k needs an owner/);
+    await expect(startReplica(withPeerKey(base, onlyRsa))).rejects.toThrow(
+      /key: it holds no secret/,
+    );
+    const unowned = {
+      ...base.keys,
+      import: [{ file: saved('00'.repeat(16), 'k.hex'), purpose: 'mac' }],
+    };
+    await expect(startReplica({ ...base, keys: unowned })).rejects.toThrow(
+      /k\.hex: k needs an owner/,
+    );
   });
 });

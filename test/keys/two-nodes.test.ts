@@ -37,7 +37,10 @@ async function cuttableLink(url) {
   const server = createServer((near) => {
     if (!control.isUp) return void near.destroy();
     const far = connect(Number(new URL(url).port), '127.0.0.1');
-    for (const [one, other] of [[near, far], [far, near]]) {
+    for (const [one, other] of [
+      [near, far],
+      [far, near],
+    ]) {
       sockets.add(one.on('error', () => {}).on('close', () => other.destroy()));
       one.pipe(other);
     }
@@ -54,7 +57,10 @@ async function keys(node, ...args) {
 /** Every tenth bundle is bp6, under BAB, PIB and PCB. The others are bp7, under BIB and BCB. */
 function send(count) {
   const one = (number) =>
-    sender.send({ destination: 'ipn:2.1', format: number % 10 ? 'bp7' : 'bp6' }, `bundle ${number}`);
+    sender.send(
+      { destination: 'ipn:2.1', format: number % 10 ? 'bp7' : 'bp6' },
+      `bundle ${number}`,
+    );
   return Promise.all(Array.from({ length: count }, () => one(sent++)));
 }
 
@@ -69,7 +75,9 @@ async function underLoad(work) {
 
 async function expectAllDelivered() {
   await waitFor('every bundle', () => new Set(received).size >= sent, 100_000);
-  expect(new Set(received)).toEqual(new Set(Array.from({ length: sent }, (_, at) => `bundle ${at}`)));
+  expect(new Set(received)).toEqual(
+    new Set(Array.from({ length: sent }, (_, at) => `bundle ${at}`)),
+  );
 }
 
 const audit = async (client, kind) =>
@@ -111,7 +119,9 @@ test('the documented commands create, exchange and list keys, with no restart', 
   await keys(alpha, 'pair', '--card', bravo.data, '--out', keyPackage);
   await keys(bravo, 'accept', keyPackage, '--card', join(alpha.data, 'card.jws'));
   expect(statSync(keyPackage).mode & 0o777).toBe(0o600);
-  expect(await keys(bravo, 'list')).toMatch(/ipn:1\.0\/mac@1 +512-bit secret +ipn:1\.0 +mac +active/);
+  expect(await keys(bravo, 'list')).toMatch(
+    /ipn:1\.0\/mac@1 +512-bit secret +ipn:1\.0 +mac +active/,
+  );
   await send(10);
   await expectAllDelivered();
 });
@@ -146,7 +156,9 @@ test("bundles wait while the receiver's token is away, and none is refused", asy
   const objects = join(bravo.data, 'token/objects');
   const alarms = async () => (await operatorApi(receiver.connection).getStatus()).alarms;
   renameSync(objects, `${objects}.away`);
-  await waitFor('the alarm', async () => (await alarms()).some(({ name }) => name === 'token-away'));
+  await waitFor('the alarm', async () =>
+    (await alarms()).some(({ name }) => name === 'token-away'),
+  );
   const before = received.length;
   await send(10);
   await expect(operatorApi(receiver.connection).getStatus()).resolves.toBeDefined();
@@ -167,7 +179,9 @@ test('a viewer may list keys and not change them, and each change is audited by 
   await alpha.cli(['access', 'issue', 'vera', '--role', 'viewer', '--out', credentials]);
   const viewer = new CaravanClient({ address: alpha.access.address, credentials });
   expect((await keysApi(viewer.connection).listKeys()).keys.length).toBeGreaterThan(0);
-  await expect(keysApi(viewer.connection).revokeKey({ key: 'signing' })).rejects.toThrow('operator role');
+  await expect(keysApi(viewer.connection).revokeKey({ key: 'signing' })).rejects.toThrow(
+    'operator role',
+  );
   viewer.connection.close();
   const generated = { action: 'generate', actor: 'operator', subject: 'signing@1' };
   expect(await audit(sender, 'key')).toContainEqual(expect.objectContaining(generated));
@@ -175,12 +189,23 @@ test('a viewer may list keys and not change them, and each change is audited by 
 
 test('no key, PIN or plaintext is in a log, an error or the audit log', async () => {
   const secret = 'c2VjcmV0LXRoYXQtbXVzdC1ub3QtbGVhaw';
-  const importing = ['keys', 'import', '-', '--owner', 'ipn:9.0', '--purpose', 'mac', '--data', alpha.data];
+  const importing = [
+    'keys',
+    'import',
+    '-',
+    '--owner',
+    'ipn:9.0',
+    '--purpose',
+    'mac',
+    '--data',
+    alpha.data,
+  ];
   const good = await caravan(importing, { input: `{"kty":"oct","k":"${secret}"}` });
   const broken = await caravan(importing, { input: `{"kty":"oct","k":${secret}}` });
   expect([good.status, broken.status]).toEqual([0, 2]);
   const records = JSON.stringify(await audit(sender, 'key'));
   const seen = [alpha.up.stderr, bravo.up.stderr, good.stdout, broken.stderr, records].join();
   const pin = readFileSync(join(alpha.data, 'token/pin'), 'utf8').trim();
-  for (const text of [secret.slice(0, 8), 'secret-that', pin, 'bundle 1']) expect(seen).not.toContain(text);
+  for (const text of [secret.slice(0, 8), 'secret-that', pin, 'bundle 1'])
+    expect(seen).not.toContain(text);
 });

@@ -38,12 +38,15 @@ function withExpiry(command: Command, usual: string): Command {
 function tell(certificate: CertificateInfo | undefined): void {
   if (certificate === undefined) return;
   const { nodes, notAfterMs, serialNumber } = certificate;
-  note(`Certified ${nodes.join(', ')} until ${timeText(notAfterMs)}, serial number ${serialNumber}.`);
+  note(
+    `Certified ${nodes.join(', ')} until ${timeText(notAfterMs)}, serial number ${serialNumber}.`,
+  );
 }
 
 async function issueTlsFiles(options: Options): Promise<void> {
   const { for: node, out, host: hosts, ca: authority, validUntil: notAfterMs } = options;
-  if (node === undefined || out === undefined) throw new UsageError('give --for NODE and --out DIR');
+  if (node === undefined || out === undefined)
+    throw new UsageError('give --for NODE and --out DIR');
   const made = await requestTlsCertificate({ commonName: node, endpoints: [node], hosts });
   const request = { authority, node, notAfterMs, request: Buffer.from(made.request) };
   const issued = await withKeys(options, (api) => api.issueCertificate(request));
@@ -79,7 +82,10 @@ function defineAuthority(keys: Command): void {
     });
 
   const example = 'ca sign control.csr --for ipn:1.0 --out control.pem';
-  withExpiry(subcommand(ca, 'sign <request>', 'Issue a certificate for a request', example), 'a year')
+  withExpiry(
+    subcommand(ca, 'sign <request>', 'Issue a certificate for a request', example),
+    'a year',
+  )
     .option('--for <node>', 'refuse a request that names any other node', nodeId)
     .option(...CA)
     .option(...OUT)
@@ -92,8 +98,14 @@ function defineAuthority(keys: Command): void {
       emit(issued.pem, issued, options);
     });
 
-  const securing = 'Make a key and certificate for TLS on TCPCL links (RFC 9174 §4.4). The key is a file';
-  const tls = subcommand(ca, 'tls', securing, 'ca tls --for ipn:2.0 --host station.example --out tls');
+  const securing =
+    'Make a key and certificate for TLS on TCPCL links (RFC 9174 §4.4). The key is a file';
+  const tls = subcommand(
+    ca,
+    'tls',
+    securing,
+    'ca tls --for ipn:2.0 --host station.example --out tls',
+  );
   withExpiry(tls, 'a year')
     .requiredOption('--for <node>', 'the node that it names', nodeId)
     .option('--host <name>', 'its DNS names and IP addresses', listOf(hostName))
@@ -101,7 +113,8 @@ function defineAuthority(keys: Command): void {
     .option(...CA)
     .action(issueTlsFiles);
 
-  const revoking = 'Revoke certificates, and write the new revocation list. With none, it only renews the list';
+  const revoking =
+    'Revoke certificates, and write the new revocation list. With none, it only renews the list';
   subcommand(ca, 'revoke [certificates...]', revoking, 'ca revoke control.pem --out lab.crl')
     .option(...CA)
     .option(...OUT)
@@ -115,7 +128,8 @@ function defineAuthority(keys: Command): void {
 }
 
 export function defineCertificates(keys: Command): void {
-  const requesting = "Write a certificate request for a key pair. It has this node's IDs in subjectAltName";
+  const requesting =
+    "Write a certificate request for a key pair. It has this node's IDs in subjectAltName";
   subcommand(keys, 'csr <key>', requesting, 'csr signing --out control.csr')
     .option(...OUT)
     .action(async (key: string, options: Options) => {
@@ -123,7 +137,8 @@ export function defineCertificates(keys: Command): void {
       emit(request.pem, request, options);
     });
 
-  const trusting = "Make an authority's certificate a trust anchor. Revoke or destroy it like any key";
+  const trusting =
+    "Make an authority's certificate a trust anchor. Revoke or destroy it like any key";
   subcommand(keys, 'trust <file>', trusting, 'trust ca.pem')
     .option('--name <name>', 'default: the name of the file')
     .action(async (file: string, options: Options) => {

@@ -20,7 +20,8 @@ interface Options extends CommonOptions, ValidityOptions, ChangeoverOptions, Fil
 }
 
 const USES = PURPOSES.filter((purpose) => purpose !== 'certify' && purpose !== 'pair');
-const PURPOSE_HELP = 'mac (BAB, BIB), encrypt (BCB, PCB, ESB), sign (PIB) or wrap (only wraps keys)';
+const PURPOSE_HELP =
+  'mac (BAB, BIB), encrypt (BCB, PCB, ESB), sign (PIB) or wrap (only wraps keys)';
 /** A token in hardware can take a minute over a large RSA key. */
 export const GENERATION_MS = 180_000;
 
@@ -64,10 +65,16 @@ function defineAdding(keys: Command): void {
   withValidity(subcommand(keys, 'generate <name>', generating, 'generate signing --purpose sign'))
     .requiredOption('--purpose <purpose>', PURPOSE_HELP, oneOf(USES))
     .option('--owner <node>', 'make a secret for use with this node')
-    .option('--bits <n>', 'RSA: 2048 (default), 3072 or 4096; AES: 256 (default), 192 or 128', wholeNumber(1))
+    .option(
+      '--bits <n>',
+      'RSA: 2048 (default), 3072 or 4096; AES: 256 (default), 192 or 128',
+      wholeNumber(1),
+    )
     .action(async (name: string, options: Omit<Options, 'purpose'> & { purpose: string }) => {
       const request = { ...options, name, validity: validityOf(options) };
-      const { key, warnings } = await withKeys(options, (api) => api.generateKey(request, GENERATION_MS));
+      const { key, warnings } = await withKeys(options, (api) =>
+        api.generateKey(request, GENERATION_MS),
+      );
       printOutcome({ keys: key ? [key] : [], warnings }, options);
     });
 
@@ -81,8 +88,15 @@ function defineAdding(keys: Command): void {
   ];
   withValidity(withFileOptions(subcommand(keys, 'import <file>', importing, ...examples)))
     .option('--name <name>', "default: the JWK's kid, or the name of the file")
-    .option('--owner <node>', 'who shares the secret, or whose key it is (default: as its certificate says)')
-    .option('--purpose <purpose>', `${PURPOSE_HELP} (default: as the file says)`, listOf(oneOf(USES)))
+    .option(
+      '--owner <node>',
+      'who shares the secret, or whose key it is (default: as its certificate says)',
+    )
+    .option(
+      '--purpose <purpose>',
+      `${PURPOSE_HELP} (default: as the file says)`,
+      listOf(oneOf(USES)),
+    )
     .action(async (file: string, options: Options) => {
       const given = { file: fileData(file, options), purposes: options.purpose };
       const request = { ...options, ...given, validity: validityOf(options) };
@@ -92,23 +106,36 @@ function defineAdding(keys: Command): void {
   const rotating =
     'Replace a key with its next version. That comes from the file, or is generated. It is ' +
     'accepted at once and sent under from --at, and the old one is accepted for --grace longer';
-  const rotate = subcommand(keys, 'rotate <name> [file]', rotating, 'rotate signing --at +2d', 'rotate station-link next.hex --at 2031-07-01 --grace 14d');
-  withValidity(withFileOptions(withChangeover(rotate, 'when sending moves to it (default: now)'))).action(
-    async (name: string, file: string | undefined, options: Options) => {
-      const times = { changeover: changeoverOf(options), validity: validityOf(options) };
-      const request = { name, pin: options.pin, ...times, file: file ? fileData(file, options) : undefined };
-      printOutcome(await withKeys(options, (api) => api.rotateKey(request, GENERATION_MS)), options);
-    },
+  const rotate = subcommand(
+    keys,
+    'rotate <name> [file]',
+    rotating,
+    'rotate signing --at +2d',
+    'rotate station-link next.hex --at 2031-07-01 --grace 14d',
   );
+  withValidity(
+    withFileOptions(withChangeover(rotate, 'when sending moves to it (default: now)')),
+  ).action(async (name: string, file: string | undefined, options: Options) => {
+    const times = { changeover: changeoverOf(options), validity: validityOf(options) };
+    const request = {
+      name,
+      pin: options.pin,
+      ...times,
+      file: file ? fileData(file, options) : undefined,
+    };
+    printOutcome(await withKeys(options, (api) => api.rotateKey(request, GENERATION_MS)), options);
+  });
 }
 
 function defineEnding(keys: Command): void {
   const retiring = 'Stop sending under a key. It is still accepted for the grace';
   const retire = subcommand(keys, 'retire <key>', retiring, 'retire station-link --grace 7d');
-  withChangeover(retire, 'when sending stops (default: now)').action(async (key: string, options: Options) => {
-    const request = { key, changeover: changeoverOf(options) };
-    printOutcome(await withKeys(options, (api) => api.retireKey(request)), options);
-  });
+  withChangeover(retire, 'when sending stops (default: now)').action(
+    async (key: string, options: Options) => {
+      const request = { key, changeover: changeoverOf(options) };
+      printOutcome(await withKeys(options, (api) => api.retireKey(request)), options);
+    },
+  );
 
   const revoking = 'Stop every use of a key at once, for good. Bundles under it are refused';
   subcommand(keys, 'revoke <key>', revoking, 'revoke station-link@2 --reason "laptop lost"')
@@ -125,7 +152,10 @@ function defineEnding(keys: Command): void {
     .option('--force', 'even if bundles may need it')
     .action(async (key: string, options: Options) => {
       const request = { key, force: options.force };
-      printOutcome(await withKeys(options, (api) => api.destroyKey(request, GENERATION_MS)), options);
+      printOutcome(
+        await withKeys(options, (api) => api.destroyKey(request, GENERATION_MS)),
+        options,
+      );
     });
 }
 

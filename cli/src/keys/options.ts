@@ -40,8 +40,16 @@ export function parseTimeMs(text: string): number {
 }
 
 /** A subcommand that talks to a node. */
-export function subcommand(parent: Command, usage: string, summary: string, ...examples: string[]): Command {
-  const command = parent.command(usage).summary(summary.split('. ')[0] ?? summary).description(`${summary}.`);
+export function subcommand(
+  parent: Command,
+  usage: string,
+  summary: string,
+  ...examples: string[]
+): Command {
+  const command = parent
+    .command(usage)
+    .summary(summary.split('. ')[0] ?? summary)
+    .description(`${summary}.`);
   withNodeOptions(command.option('--json', 'print the result as JSON'));
   return withExamples(command, ...examples.map((example) => `caravan keys ${example}`));
 }
@@ -49,7 +57,11 @@ export function subcommand(parent: Command, usage: string, summary: string, ...e
 export function withValidity(command: Command): Command {
   return command
     .option('--valid-from <time>', 'refuse the key before this time', parsedBy(parseTimeMs))
-    .option('--valid-until <time>', 'refuse the key after this time, like +365d', parsedBy(parseTimeMs));
+    .option(
+      '--valid-until <time>',
+      'refuse the key after this time, like +365d',
+      parsedBy(parseTimeMs),
+    );
 }
 
 export function withChangeover(command: Command, at: string): Command {
@@ -64,7 +76,11 @@ export function withChangeover(command: Command, at: string): Command {
 
 export function withFileOptions(command: Command): Command {
   return command
-    .option('--format <format>', `${KEY_FORMATS.join(', ')} (default: by its contents)`, oneOf(KEY_FORMATS))
+    .option(
+      '--format <format>',
+      `${KEY_FORMATS.join(', ')} (default: by its contents)`,
+      oneOf(KEY_FORMATS),
+    )
     .option('--kid <kid>', 'take only this key of a JWK Set')
     .option('--pin', 'trust a certificate that does not lead to a trust anchor');
 }
@@ -78,7 +94,12 @@ export function changeoverOf({ at, grace }: ChangeoverOptions): KeyChangeover {
 }
 
 export function fileData(file: string, { format = '', kid = '' }: FileOptions = {}): KeyFileData {
-  return { name: file === '-' ? 'input' : basename(file), contents: readKeyBytes(file), format, kid };
+  return {
+    name: file === '-' ? 'input' : basename(file),
+    contents: readKeyBytes(file),
+    format,
+    kid,
+  };
 }
 
 export function withKeys<T>(

@@ -24,7 +24,14 @@ const COLOURS: Readonly<Record<string, Colour>> = {
 export const timeText = (ms: number): string => formatTime(ms).replace(/\.\d+Z$/, 'Z');
 
 /** What happens to the key next. */
-function outlook({ state, objection, notBeforeMs, startsAtMs, retiresAtMs, notAfterMs }: KeyInfo): string {
+function outlook({
+  state,
+  objection,
+  notBeforeMs,
+  startsAtMs,
+  retiresAtMs,
+  notAfterMs,
+}: KeyInfo): string {
   if (objection) return objection;
   const when = (verb: string, ms?: number): string | undefined =>
     ms === undefined ? undefined : `${verb} ${timeText(ms)}`;
@@ -41,14 +48,22 @@ function outlook({ state, objection, notBeforeMs, startsAtMs, retiresAtMs, notAf
 function rowOf(key: KeyInfo): Cell[] {
   const kind = { pair: ' pair', public: ' public' }[key.kind] ?? '';
   const state = { text: key.state, colour: COLOURS[key.state] ?? 'dim' };
-  return [key.id, key.algorithm + kind, key.owner || '-', key.purposes.join(','), state, outlook(key)];
+  return [
+    key.id,
+    key.algorithm + kind,
+    key.owner || '-',
+    key.purposes.join(','),
+    state,
+    outlook(key),
+  ];
 }
 
 export function printOutcome(outcome: Outcome, { json }: CommonOptions): void {
   const { keys = [], revocationLists = [], warnings = [] } = outcome;
   for (const warning of warnings) note(`caravan: ${warning}`);
   if (json) return printJson(outcome);
-  if (keys.length > 0) printTable(['key', 'type', 'owner', 'purpose', 'state', ''], keys.map(rowOf));
+  if (keys.length > 0)
+    printTable(['key', 'type', 'owner', 'purpose', 'state', ''], keys.map(rowOf));
   for (const { issuer, revoked, issuedAtMs } of revocationLists) {
     const count = plural(revoked, 'certificate');
     print(printable(`Revocation list of ${issuer}: ${count}, issued ${timeText(issuedAtMs)}`));
@@ -74,7 +89,10 @@ export function printDetails(key: KeyInfo): void {
     issuer: certificate && `${certificate.issuer}${certificate.pinned ? ' (pinned)' : ''}`,
     serial: certificate?.serialNumber,
   });
-  printTable([], rows.flatMap(([name, value]) => (value ? [[name, value]] : [])));
+  printTable(
+    [],
+    rows.flatMap(([name, value]) => (value ? [[name, value]] : [])),
+  );
 }
 
 /** Call before the node is asked for something that it makes only once. */
@@ -90,7 +108,11 @@ export function requireWritable(file: string | undefined): void {
 }
 
 /** Puts a public document into the file named by --out, or else on standard output. */
-export function emit(text: string, result: object, options: CommonOptions & { out?: string }): void {
+export function emit(
+  text: string,
+  result: object,
+  options: CommonOptions & { out?: string },
+): void {
   const document = `${text.trimEnd()}\n`;
   requireWritable(options.out);
   if (options.out !== undefined) writeFileSync(options.out, document);

@@ -13,7 +13,11 @@ export function packageEndpoint(node: string): string {
   return node.startsWith('ipn:') ? node.replace(/\d+$/, String(SERVICE_NUMBER)) : `${node}/keys`;
 }
 
-export async function sendPackage(connection: Connection, node: string, text: string): Promise<void> {
+export async function sendPackage(
+  connection: Connection,
+  node: string,
+  text: string,
+): Promise<void> {
   const options = { destination: packageEndpoint(node), lifetimeMs: LIFETIME_MS };
   await new CaravanClient(connection).send(options, text);
 }

@@ -8,7 +8,14 @@ import { UsageError } from '../exit.js';
 import { parsedBy } from '../terminal/help.js';
 import { note, printJson } from '../terminal/output.js';
 import { GENERATION_MS } from './life-cycle.js';
-import { changeoverOf, subcommand, validityOf, withChangeover, withKeys, withValidity } from './options.js';
+import {
+  changeoverOf,
+  subcommand,
+  validityOf,
+  withChangeover,
+  withKeys,
+  withValidity,
+} from './options.js';
 import type { ChangeoverOptions, CommonOptions, ValidityOptions } from './options.js';
 import { emit, printOutcome, requireWritable, timeText } from './output.js';
 import { packageEndpoint, receivePackage, sendPackage } from './package-bundles.js';
@@ -23,7 +30,10 @@ interface Options extends CommonOptions, ChangeoverOptions, ValidityOptions {
 }
 
 const DEFAULT_TIMEOUT_MS = 60_000;
-const CARD = ['--card <file>', "the other node's card: card.jws in its data folder, or that folder"] as const;
+const CARD = [
+  '--card <file>',
+  "the other node's card: card.jws in its data folder, or that folder",
+] as const;
 
 /** A node that runs on this machine is asked, since its file may be a moment behind. */
 async function cardFrom(path: string | undefined): Promise<Uint8Array | undefined> {
@@ -47,7 +57,8 @@ function report(pairing: Pairing | undefined, options: Options): void {
 
 async function offer(node: string | undefined, options: Options): Promise<void> {
   const { out, send } = options;
-  if (out === undefined && !send) throw new UsageError('say how the package travels: --out FILE or --send');
+  if (out === undefined && !send)
+    throw new UsageError('say how the package travels: --out FILE or --send');
   requireWritable(out);
   const times = { changeover: changeoverOf(options), validity: validityOf(options) };
   const request = { node, card: await cardFrom(options.card), ...times };
@@ -65,7 +76,8 @@ async function offer(node: string | undefined, options: Options): Promise<void> 
 
 async function accept(file: string | undefined, options: Options): Promise<void> {
   const { fingerprint, receive = false, timeout = DEFAULT_TIMEOUT_MS } = options;
-  if ((file === undefined) !== receive) throw new UsageError('give the package as a file, or --receive');
+  if ((file === undefined) !== receive)
+    throw new UsageError('give the package as a file, or --receive');
   const given = file === undefined ? undefined : readKeyBytes(file);
   const card = await cardFrom(options.card);
   const { pairing } = await withKeys(options, async (api, connection) => {
@@ -78,7 +90,8 @@ async function accept(file: string | undefined, options: Options): Promise<void>
 }
 
 export function definePairing(keys: Command): void {
-  const showing = "Write this node's card: its public keys, signed. It is also card.jws in the data folder";
+  const showing =
+    "Write this node's card: its public keys, signed. It is also card.jws in the data folder";
   subcommand(keys, 'card', showing, 'card --out station.card')
     .option('--out <file>', 'where to write it (default: standard output)')
     .action(async (options: Options) => {
@@ -100,10 +113,20 @@ export function definePairing(keys: Command): void {
 
   const accepting =
     'Accept a key package from `caravan keys pair`. The first from a node needs its fingerprint or card';
-  subcommand(keys, 'accept [package]', accepting, 'accept station.keys --card control.card', 'accept --receive')
+  subcommand(
+    keys,
+    'accept [package]',
+    accepting,
+    'accept station.keys --card control.card',
+    'accept --receive',
+  )
     .addOption(new Option(...CARD).conflicts('fingerprint'))
     .option('--fingerprint <hex>', "the other node's fingerprint, as its operator gave it to you")
     .option('--receive', 'take the package from a bundle')
-    .option('--timeout <duration>', 'how long to wait for that (default: 60s)', parsedBy(parseDurationMs))
+    .option(
+      '--timeout <duration>',
+      'how long to wait for that (default: 60s)',
+      parsedBy(parseDurationMs),
+    )
     .action(accept);
 }

@@ -31,7 +31,10 @@ const CLIENT_OPTIONS: ClientOptions = {
   'grpc.max_reconnect_backoff_ms': 1000,
 };
 
-export function readTlsFiles(config: Config, holder: string): Record<'ca' | 'cert' | 'key', Buffer> {
+export function readTlsFiles(
+  config: Config,
+  holder: string,
+): Record<'ca' | 'cert' | 'key', Buffer> {
   const read = (name: string): Buffer => readFileSync(join(config.credentials, holder, name));
   return { ca: read('ca.pem'), cert: read('cert.pem'), key: read('key.pem') };
 }

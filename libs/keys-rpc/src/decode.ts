@@ -115,7 +115,11 @@ const PERFORMERS: Record<keyof Crypto, (method: CryptoMethod, keys: KeyChoices) 
         })),
       });
       if (!result.ok) return failed(result);
-      return succeeded(result, NO_BYTES, result.items.map((item) => toItem(item.ciphertext, item)));
+      return succeeded(
+        result,
+        NO_BYTES,
+        result.items.map((item) => toItem(item.ciphertext, item)),
+      );
     };
   },
   decrypt({ algorithm, cipherKeyBytes }, { accepting }) {
@@ -134,7 +138,11 @@ const PERFORMERS: Record<keyof Crypto, (method: CryptoMethod, keys: KeyChoices) 
         })),
       });
       if (!result.ok) return failed(result);
-      return succeeded(result, NO_BYTES, result.items.map((data) => toItem(data)));
+      return succeeded(
+        result,
+        NO_BYTES,
+        result.items.map((data) => toItem(data)),
+      );
     };
   },
 };

@@ -39,7 +39,11 @@ function methodOf(operation: keyof Crypto, algorithm: string, key: AnyKey): Cryp
   return {
     operation,
     algorithm,
-    keys: selectors.map(({ name = '', owner = '', previous = false }) => ({ name, owner, previous })),
+    keys: selectors.map(({ name = '', owner = '', previous = false }) => ({
+      name,
+      owner,
+      previous,
+    })),
     wrapping: 'wrapping' in key ? key.wrapping : '',
     contentKeyBytes: fresh?.lengthBytes ?? 0,
     reuseSeconds: fresh?.reuse?.seconds,
@@ -71,7 +75,12 @@ function overMessage(
   return { method, operation, inputs: [message] };
 }
 
-function overItems(method: CryptoMethod, key: AnyKey, items: CipherItem[], data: Data[]): EncodedCall {
+function overItems(
+  method: CryptoMethod,
+  key: AnyKey,
+  items: CipherItem[],
+  data: Data[],
+): EncodedCall {
   const isStreamed = items.some(({ streamedBytes }) => streamedBytes > 0);
   const inputs = isStreamed ? data.map((each) => [each]) : undefined;
   return { method, operation: operationOf(key, NO_BYTES, items), inputs };
@@ -117,13 +126,22 @@ export const CALLS: Calls = {
       method.ivBytes = ivLength;
       method.saltBytes = saltLength;
       const encoded = items.map((item) => toItem(item.plaintext, item));
-      return overItems(method, key, encoded, items.map((item) => item.plaintext));
+      return overItems(
+        method,
+        key,
+        encoded,
+        items.map((item) => item.plaintext),
+      );
     },
     decode: ({ keyId, wrappedKeys, items }, outputs) => ({
       ok: true,
       keyId: keyId as KeyId,
       wrappedKeys,
-      items: items.map((item) => ({ iv: item.iv, tag: item.tag, ciphertext: dataOf(item, outputs) })),
+      items: items.map((item) => ({
+        iv: item.iv,
+        tag: item.tag,
+        ciphertext: dataOf(item, outputs),
+      })),
     }),
   },
   decrypt: {
@@ -131,7 +149,12 @@ export const CALLS: Calls = {
       const method = methodOf('decrypt', cipher, key);
       method.cipherKeyBytes = keyLengthBytes;
       const encoded = items.map((item) => toItem(item.ciphertext, item));
-      return overItems(method, key, encoded, items.map((item) => item.ciphertext));
+      return overItems(
+        method,
+        key,
+        encoded,
+        items.map((item) => item.ciphertext),
+      );
     },
     decode: ({ keyId, items }, outputs) => ({
       ok: true,

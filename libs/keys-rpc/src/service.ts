@@ -29,7 +29,10 @@ function chunked<T extends { chunk: Uint8Array }>(codec: Codec<T>, field: number
   return (message: T): Buffer => {
     const { chunk } = message;
     const head = codec.encode({ ...message, chunk: NO_CHUNK });
-    return Buffer.concat([head.tag(field, WireType.LengthDelimited).uint32(chunk.length).finish(), chunk]);
+    return Buffer.concat([
+      head.tag(field, WireType.LengthDelimited).uint32(chunk.length).finish(),
+      chunk,
+    ]);
   };
 }
 

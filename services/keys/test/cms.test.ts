@@ -4,7 +4,9 @@ import { beforeAll, expect, test } from 'vitest';
 import { memoryCrypto, parseKeyFile } from '../src/index.js';
 import { unpadOrRandom } from '../src/software/rsa.js';
 
-const SET = readFileSync(new URL('../../../test/fixtures/captures/dtn2/keys.jwks', import.meta.url));
+const SET = readFileSync(
+  new URL('../../../test/fixtures/captures/dtn2/keys.jwks', import.meta.url),
+);
 const SEEDED = { seed: 5652, numRuns: 200 };
 const message = [Buffer.from('the canonical form')];
 const cipher = { cipher: 'aes-gcm', keyLengthBytes: 16 };
@@ -14,7 +16,12 @@ let crypto, sealed;
 beforeAll(async () => {
   crypto = memoryCrypto([await parseKeyFile(SET, 'keys.jwks')]);
   const key = { wrapping: 'cms', recipients: [{ name: 'bravo.enc' }], lengthBytes: 16 };
-  sealed = await crypto.encrypt({ key, ...cipher, ivLength: 12, items: [{ plaintext: message[0] }] });
+  sealed = await crypto.encrypt({
+    key,
+    ...cipher,
+    ivLength: 12,
+    items: [{ plaintext: message[0] }],
+  });
 });
 
 const check = (signature, scheme = 'cms', over = message) =>
@@ -35,7 +42,9 @@ test.each([
 
 test('an envelope for another recipient is told from one that does not open', async () => {
   expect(await open(sealed.wrappedKeys[0])).toMatchObject({ keyId: 'bravo.enc' });
-  expect(await open(sealed.wrappedKeys[0], { name: 'alpha.enc' })).toMatchObject({ cause: 'no-key' });
+  expect(await open(sealed.wrappedKeys[0], { name: 'alpha.enc' })).toMatchObject({
+    cause: 'no-key',
+  });
 });
 
 test.each(['cms', 'cms-detached'])(
@@ -70,7 +79,13 @@ test('PKCS#1 v1.5 padding gives the key only if all of it is right, and otherwis
   const key = Buffer.alloc(16, 7);
   const block = Buffer.concat([Buffer.of(0, 2), Buffer.alloc(45, 0x80), Buffer.of(0), key]);
   expect(Buffer.from(unpadOrRandom(block, 16))).toEqual(key);
-  for (const [at, value] of [[0, 1], [1, 1], [2, 0], [46, 0], [47, 9]]) {
+  for (const [at, value] of [
+    [0, 1],
+    [1, 1],
+    [2, 0],
+    [46, 0],
+    [47, 9],
+  ]) {
     const wrong = Buffer.from(block).fill(value, at, at + 1);
     const [once, again] = [1, 2].map(() => Buffer.from(unpadOrRandom(wrong, 16)));
     expect([once.equals(key), once.equals(again), once.length]).toEqual([false, false, 16]);

@@ -5,7 +5,10 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { memoryCrypto, parseKeyFile } from '../src/index.js';
 
-const SET = readFileSync(new URL('../../../test/fixtures/captures/dtn2/keys.jwks', import.meta.url), 'utf8');
+const SET = readFileSync(
+  new URL('../../../test/fixtures/captures/dtn2/keys.jwks', import.meta.url),
+  'utf8',
+);
 const [JWK] = JSON.parse(SET).keys;
 const PRIVATE = createPrivateKey({ key: JWK, format: 'jwk' });
 const PUBLIC = createPublicKey(PRIVATE);
@@ -33,7 +36,10 @@ describe.each(Object.entries(SAVED_AS))('a key file saved as %s', (_, save) => {
     ['hex', HEX],
     ['hex with 0x', `0x${HEX.toUpperCase()}`],
     ['hex with colons', HEX.replace(/..(?!$)/g, '$&:')],
-    ['a JWK', JSON.stringify({ kty: 'oct', k: Buffer.from(HEX, 'hex').toString('base64url') }, null, 1)],
+    [
+      'a JWK',
+      JSON.stringify({ kty: 'oct', k: Buffer.from(HEX, 'hex').toString('base64url') }, null, 1),
+    ],
   ])('gives the same secret from %s', async (_, text) => {
     expect(Buffer.from((await only(save(text))).bytes).toString('hex')).toBe(HEX);
   });
@@ -43,7 +49,9 @@ describe.each(Object.entries(SAVED_AS))('a key file saved as %s', (_, save) => {
   });
 
   test('joins a PEM key to its certificate', async () => {
-    const entry = await only(save(`Bag Attributes\n${CERTIFICATE}${PRIVATE.export({ type: 'pkcs1', format: 'pem' })}`));
+    const entry = await only(
+      save(`Bag Attributes\n${CERTIFICATE}${PRIVATE.export({ type: 'pkcs1', format: 'pem' })}`),
+    );
     expect([entry.privateKey.equals(PRIVATE), entry.certificates.length]).toEqual([true, 1]);
   });
 });
@@ -66,8 +74,12 @@ test('a JWK Set gives its names and certificates, and a JWK its purpose', async 
     ...['alpha.enc', 'alpha.sig', 'bravo.enc', 'bravo.sig'].map((name) => [name, 1]),
     ['hmac', undefined],
   ]);
-  const crypto = memoryCrypto([await parse('{"kty":"oct","alg":"A128KW","k":"AAECAwQFBgcICQoLDA0O_w"}')]);
-  expect(await crypto.mac({ key: {}, hash: 'sha1', message: [] })).toMatchObject({ cause: 'no-key' });
+  const crypto = memoryCrypto([
+    await parse('{"kty":"oct","alg":"A128KW","k":"AAECAwQFBgcICQoLDA0O_w"}'),
+  ]);
+  expect(await crypto.mac({ key: {}, hash: 'sha1', message: [] })).toMatchObject({
+    cause: 'no-key',
+  });
 });
 
 test('random bytes are a raw secret whatever they start with, and any bytes are on request', async () => {
@@ -88,6 +100,8 @@ const locked = { cipher: 'aes-128-cbc', passphrase: 'secret' };
 test.each([
   ['', 'the file is empty'],
   [`${HEX}f`, 'odd number of hexadecimal digits (33)'],
+  [HEX.replace('0', 'O'), 'not all of it is hexadecimal'],
+  ['// clé\n{"kty": "oct", "k": "TOPSECRET"}', 'not valid JSON'],
   [`0x${HEX}zz`, 'not all of it is hexadecimal'],
   ['{\n"kty": "oct",\n"k": "TOPSECRET",\n}', 'k:4: this is not valid JSON'],
   ['{"kty": "oct", "k": TOPSECRET}', 'not valid JSON'],
@@ -100,12 +114,15 @@ test.each([
   [PRIVATE.export({ type: 'pkcs1', format: 'pem', ...locked }), 'under a passphrase'],
   [PRIVATE.export({ type: 'pkcs8', format: 'der' }).subarray(0, 300), 'not a whole key'],
   ['id: ipn:1.0\ndata: TOPSECRET\n', 'this is not a key'],
-])('a broken key file is refused with its cause, and is never quoted (%#)', async (contents, cause) => {
-  const error = await parse(contents).catch((thrown) => thrown);
-  expect(error).toBeInstanceOf(DocumentError);
-  expect(error.message).toContain(cause);
-  expect(error.message).not.toContain('TOPSECRET');
-});
+])(
+  'a broken key file is refused with its cause, and is never quoted (%#)',
+  async (contents, cause) => {
+    const error = await parse(contents).catch((thrown) => thrown);
+    expect(error).toBeInstanceOf(DocumentError);
+    expect(error.message).toContain(cause);
+    expect(error.message).not.toContain('TOPSECRET');
+  },
+);
 
 test('a key of a type that no ciphersuite takes is named', async () => {
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
@@ -116,11 +133,16 @@ test('a key of a type that no ciphersuite takes is named', async () => {
 test('a damaged key file gives a key or a DocumentError, and nothing else', async () => {
   const samples = [JSON.stringify(JWK), CERTIFICATE, Buffer.from(JWK.x5c[0], 'base64')];
   await fc.assert(
-    fc.asyncProperty(fc.constantFrom(...samples), fc.nat(), fc.nat(255), async (sample, at, byte) => {
-      const bytes = Buffer.from(sample);
-      bytes[at % bytes.length] = byte;
-      await parse(bytes).catch((error) => expect(error).toBeInstanceOf(DocumentError));
-    }),
+    fc.asyncProperty(
+      fc.constantFrom(...samples),
+      fc.nat(),
+      fc.nat(255),
+      async (sample, at, byte) => {
+        const bytes = Buffer.from(sample);
+        bytes[at % bytes.length] = byte;
+        await parse(bytes).catch((error) => expect(error).toBeInstanceOf(DocumentError));
+      },
+    ),
     SEEDED,
   );
 });

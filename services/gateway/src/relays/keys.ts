@@ -38,8 +38,13 @@ export const keysRelay: Relay = ({ bus, config }) => {
     metadata.set(ACTOR_HEADER, Buffer.from(caller.holder));
     const { path, requestSerialize: encode, responseDeserialize: decode } = method;
     return new Promise((resolve, reject) => {
-      const running = keys.makeUnaryRequest(path, encode, decode, request, metadata, (error, response) =>
-        error ? reject(error) : resolve(response as Response),
+      const running = keys.makeUnaryRequest(
+        path,
+        encode,
+        decode,
+        request,
+        metadata,
+        (error, response) => (error ? reject(error) : resolve(response as Response)),
       );
       signal.addEventListener('abort', () => running.cancel(), { once: true });
     });
@@ -58,10 +63,20 @@ export const keysRelay: Relay = ({ bus, config }) => {
     caller: ApiCaller,
     signal: AbortSignal,
   ): Promise<number | undefined> {
-    const { keys } = await call(KeyServiceService.listKeys, { withDestroyed: false }, caller, signal);
-    const nodes = keys.filter(({ id, name }) => id === key || name === key).flatMap((each) => each.nodes);
+    const { keys } = await call(
+      KeyServiceService.listKeys,
+      { withDestroyed: false },
+      caller,
+      signal,
+    );
+    const nodes = keys
+      .filter(({ id, name }) => id === key || name === key)
+      .flatMap((each) => each.nodes);
     const inventory = await custody.inventory({}).catch(() => undefined);
-    return inventory?.queues.reduce((sum, queue) => sum + (mayNeedKeysOf(queue, nodes) ? queue.bundles : 0), 0);
+    return inventory?.queues.reduce(
+      (sum, queue) => sum + (mayNeedKeysOf(queue, nodes) ? queue.bundles : 0),
+      0,
+    );
   }
 
   const methods = KeyServiceService;

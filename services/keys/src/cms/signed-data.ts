@@ -81,7 +81,9 @@ export async function makeSignedData(
   const rsa = { algorithm: OID.rsaEncryption, parameters: null };
   const signatureAlgorithm = new SignatureAlgorithmIdentifier(rsa);
   const eContent = new EncapsulatedContent({ single: new OctetString(digest) });
-  const choices = enclose.map(({ structure }) => new CertificateChoices({ certificate: structure }));
+  const choices = enclose.map(
+    ({ structure }) => new CertificateChoices({ certificate: structure }),
+  );
   const signedData = new SignedData({
     version,
     digestAlgorithms: new DigestAlgorithmIdentifiers([digestAlgorithm]),
@@ -129,11 +131,7 @@ function signedDigest({ signedAttrs }: SignerInfo, digest: Uint8Array): Uint8Arr
   return sha256(encodeAttributes(signedAttrs));
 }
 
-function claimIn(
-  bytes: Uint8Array,
-  digest: Uint8Array,
-  detached: boolean,
-): SignatureClaim {
+function claimIn(bytes: Uint8Array, digest: Uint8Array, detached: boolean): SignatureClaim {
   const data = fromContentInfo(bytes, id_signedData, SignedData, 'CMS SignedData');
   const [signer, ...others] = data.signerInfos;
   if (signer === undefined || others.length > 0) {
@@ -151,7 +149,8 @@ function claimIn(
     enclosed: reader('certificate', () =>
       Array.from(data.certificates ?? [])
         .slice(0, MAX_CHAIN_LENGTH)
-        .flatMap(({ certificate }) => (certificate ? [toDer(certificate)] : []))),
+        .flatMap(({ certificate }) => (certificate ? [toDer(certificate)] : [])),
+    ),
   };
 }
 

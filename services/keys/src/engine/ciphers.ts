@@ -26,7 +26,10 @@ const SHAPES: Readonly<Record<CipherName, { minIv: number; maxIv: number; tag: n
   'aes-cbc': { minIv: 16, maxIv: 16, tag: 0 },
 };
 
-const UNDECRYPTABLE = failure('invalid', 'it does not decrypt: it was altered, or the key is wrong');
+const UNDECRYPTABLE = failure(
+  'invalid',
+  'it does not decrypt: it was altered, or the key is wrong',
+);
 
 type Item = DecryptRequest['items'][number];
 
@@ -104,7 +107,8 @@ async function authenticate(
     const writer = store.writer();
     const write = (chunk: Uint8Array): Promise<void> => writer.write(chunk);
     for (const chunk of held) await write(chunk);
-    const isWhole = isHeld || (await secret.decrypt(parameters, store.read(ciphertext), tag, write));
+    const isWhole =
+      isHeld || (await secret.decrypt(parameters, store.read(ciphertext), tag, write));
     return isWhole ? writer.finish() : undefined;
   };
 }

@@ -90,12 +90,16 @@ export class ContentKeys {
     const seen = this.read(request, lengthBytes);
     if (isFailure(seen)) return seen;
     const addressed = keys.filter((key) => seen.wrapped.isFor(key));
-    if (addressed.length === 0) return failure('no-key', 'the content key is for another recipient');
+    if (addressed.length === 0)
+      return failure('no-key', 'the content key is for another recipient');
     return addressed.map((key) => ({ keyId: key.id, secret: () => openOnce(seen, key) }));
   }
 
   private read({ wrapping, wrapped }: WrappedContentKey, length?: number): Seen | CryptoFailure {
-    const read = (): Seen => ({ wrapped: readWrapped(wrapping, wrapped, length), opened: new Map() });
+    const read = (): Seen => ({
+      wrapped: readWrapped(wrapping, wrapped, length),
+      opened: new Map(),
+    });
     try {
       if (wrapped.length > MAX_CACHED_WRAPPED_BYTES) return read();
       const slot = `${wrapping} ${length} ${Buffer.from(wrapped).toString('latin1')}`;

@@ -57,7 +57,8 @@ export class Engine {
     const { now = Date.now, sendCertificates = true } = this.options;
     const ring = this.store.ring();
     let contentKeys = this.contentKeys.get(ring);
-    if (contentKeys === undefined) this.contentKeys.set(ring, (contentKeys = new ContentKeys(ring)));
+    if (contentKeys === undefined)
+      this.contentKeys.set(ring, (contentKeys = new ContentKeys(ring)));
     return { ring, contentKeys, nowMs: now(), random: this.random, data, sendCertificates };
   }
 }

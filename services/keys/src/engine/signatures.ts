@@ -77,12 +77,20 @@ function byEnclosedCertificate(
   if (selector.name !== undefined || ring.trust.anchors.length === 0) return undefined;
   const ders = claim.enclosed();
   const slot = ders.map((der) => sha256(der).toString('base64')).join();
-  const chain = enclosedChains.get(slot) ?? enclosedChains.set(slot, ders.map((der) => parseCertificate(der)));
+  const chain =
+    enclosedChains.get(slot) ??
+    enclosedChains.set(
+      slot,
+      ders.map((der) => parseCertificate(der)),
+    );
   const leaf = chain.find((each) => claim.isBy({ ...each, certificates: [each] }));
   if (leaf === undefined) return undefined;
   const objection = ring.trust.objectionToChain(leaf, chain, nowMs);
   if (objection !== undefined) return failure('untrusted', objection);
-  if (!leaf.purposes.includes('sign') || modulusBytes(leaf.publicKey) < MIN_ENCLOSED_MODULUS_BYTES) {
+  if (
+    !leaf.purposes.includes('sign') ||
+    modulusBytes(leaf.publicKey) < MIN_ENCLOSED_MODULUS_BYTES
+  ) {
     return failure('untrusted', `the certificate of ${leaf.subject} is not fit for signatures`);
   }
   if (selector.owner !== undefined && !leaf.nodes.includes(selector.owner)) {

@@ -68,7 +68,7 @@ export function allowedPurposes(entry: FileEntry): readonly Purpose[] | undefine
 
 function withIssuers(chain: readonly Certificate[], pool: readonly Certificate[]): Certificate[] {
   const longer = [...chain];
-  for (let top = longer.at(-1); top && !top.isSelfSigned; ) {
+  for (let top = longer.at(-1); top && !top.isSelfSigned;) {
     const below: Certificate = top;
     top = pool.find((issuer) => !longer.includes(issuer) && isIssuedBy(below, issuer));
     if (top) longer.push(top);

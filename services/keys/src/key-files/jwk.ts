@@ -38,7 +38,9 @@ function purposesOf(jwk: Members): Purpose[] | undefined {
 async function normalise(jwk: Members): Promise<JsonWebKey> {
   const { default: jose } = await import('node-jose');
   const { kty, k, n, e, d, p, q, dp, dq, qi } = jwk;
-  const members = Object.entries({ k, n, e, d, p, q, dp, dq, qi }).filter(([, v]) => v !== undefined);
+  const members = Object.entries({ k, n, e, d, p, q, dp, dq, qi }).filter(
+    ([, v]) => v !== undefined,
+  );
   for (const [member, value] of members) {
     if (typeof value !== 'string' || !BASE64.test(value)) {
       throw new KeyFileProblem(`"${member}" is not in base64url`);
@@ -74,7 +76,10 @@ function parseJson(text: string): unknown {
     // The parser's own message quotes the text, which may be a key.
     const position = /position (\d+)/.exec(String(error))?.[1];
     const line = position === undefined ? undefined : text.slice(0, +position).split('\n').length;
-    throw new KeyFileProblem('this is not valid JSON; look for a stray comma, quote or comment', line);
+    throw new KeyFileProblem(
+      'this is not valid JSON; look for a stray comma, quote or comment',
+      line,
+    );
   }
 }
 

@@ -12,6 +12,7 @@ const STANDARD_INPUT = 0;
 const MAX_SECRET_BYTES = 512;
 /** Fewer digits than an AES-128 key has are more likely a password, unless they start with 0x. */
 const MIN_BARE_HEX_DIGITS = 32;
+const MAX_HEX_SLIPS = 2;
 /** No key in DER is this short, and no random secret is likely to be longer. */
 const MAX_AMBIGUOUS_BYTES = 64;
 
@@ -30,17 +31,20 @@ export function textOf(bytes: Uint8Array): string {
   }
 }
 
-const hexDigits = (text: string): string => text.replace(/0x|[\s:,]/gi, '');
+const hexDigits = (text: string): string => text.replace(/0x|[\s:,"']/gi, '');
+
+/** With a slip or two it still counts, so that a mistyped key is refused and not taken as text. */
+function looksLikeHex(text: string): boolean {
+  const digits = hexDigits(text);
+  const slips = digits.replace(/[\da-f]/gi, '').length;
+  return /^\s*0x/i.test(text) || (digits.length >= MIN_BARE_HEX_DIGITS && slips <= MAX_HEX_SLIPS);
+}
 
 function detectFormat(bytes: Uint8Array, text: string): KeyFormat {
-  const isAscii = /^[\s\x20-\x7e]*$/.test(text) && !/[\v\f]/.test(text);
-  if (/^\s*(\[\s*)?\{\s*["'“]\w+["'”]/.test(text) || (isAscii && /^\s*[{[]/.test(text))) return 'jwk';
+  const isAscii = /^[\t\n\x20-\x7e]*$/.test(text);
   if (text.includes('-----BEGIN ')) return 'pem';
-  if (isAscii) {
-    const digits = hexDigits(text);
-    const isBareHex = digits.length >= MIN_BARE_HEX_DIGITS && /^[\da-f]+$/i.test(digits);
-    return isBareHex || /^\s*0x/i.test(text) ? 'hex' : 'text';
-  }
+  if (/["'“](kty|keys)["'”]/.test(text) || (isAscii && /^\s*[{[]/.test(text))) return 'jwk';
+  if (isAscii) return looksLikeHex(text) ? 'hex' : 'text';
   const isSequence = bytes[0] === 0x30 && (bytes[1] ?? 0) >= 0x80 && (bytes[1] ?? 0) <= 0x83;
   return isSequence && bytes.length > MAX_AMBIGUOUS_BYTES ? 'der' : 'raw';
 }
@@ -66,7 +70,9 @@ function readHex(text: string): FileSecret {
 function readLine(text: string): FileSecret {
   const line = text.trim();
   if (line.includes('\n') || /^(ssh-\w+ |ecdsa-sha2|eyJ[\w-]+\.)/.test(line)) {
-    throw new KeyFileProblem('this is not a key as JWK, PEM, DER, hex, raw bytes or one line of text');
+    throw new KeyFileProblem(
+      'this is not a key as JWK, PEM, DER, hex, raw bytes or one line of text',
+    );
   }
   return secret(Buffer.from(line));
 }
@@ -126,7 +132,9 @@ export function readKeyBytes(file: string): Uint8Array {
     if (descriptor !== undefined && descriptor !== STANDARD_INPUT) closeSync(descriptor);
   }
   if (length <= MAX_KEY_FILE_BYTES) return Buffer.from(buffer.subarray(0, length));
-  throw new DocumentError(file, [{ message: `a key file has at most ${MAX_KEY_FILE_BYTES} bytes` }]);
+  throw new DocumentError(file, [
+    { message: `a key file has at most ${MAX_KEY_FILE_BYTES} bytes` },
+  ]);
 }
 
 export async function readKeyFile(file: string, format?: KeyFormat): Promise<KeyFile> {

@@ -34,7 +34,8 @@ export function pemBlocks(text: string): PemBlock[] {
     if (label.startsWith('ENCRYPTED') || body.includes(',ENCRYPTED')) {
       throw new KeyFileProblem(ENCRYPTED, line);
     }
-    if (/[^\sA-Za-z0-9+/=]/.test(body)) throw new KeyFileProblem(`the ${label} is not base64`, line);
+    if (/[^\sA-Za-z0-9+/=]/.test(body))
+      throw new KeyFileProblem(`the ${label} is not base64`, line);
     return { label, der: Buffer.from(body.replace(/\s/g, ''), 'base64'), line };
   });
 }

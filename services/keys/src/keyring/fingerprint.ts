@@ -5,7 +5,9 @@ const DIGITS = 32;
 
 /** The start of the SHA-256 of its SubjectPublicKeyInfo. */
 export function publicFingerprint(publicKey: KeyObject): string {
-  return sha256(publicKey.export({ type: 'spki', format: 'der' })).toString('hex').slice(0, DIGITS);
+  return sha256(publicKey.export({ type: 'spki', format: 'der' }))
+    .toString('hex')
+    .slice(0, DIGITS);
 }
 
 /** The MAC of a fixed text, which tells no more of the secret than any BAB does. */

@@ -13,13 +13,7 @@ export interface Life {
 }
 
 export type KeyState =
-  | 'not-yet-valid'
-  | 'pending'
-  | 'active'
-  | 'retired'
-  | 'expired'
-  | 'revoked'
-  | 'destroyed';
+  'not-yet-valid' | 'pending' | 'active' | 'retired' | 'expired' | 'revoked' | 'destroyed';
 
 export function stateOf(life: Life, nowMs: number): KeyState {
   if (life.destroyedAtMs !== undefined) return 'destroyed';

@@ -36,7 +36,8 @@ export function signerFor({ id, publicKey, privateKey }: HeldKey): Signer {
 
 export function exportPublic({ id, publicKey, certificates }: HeldKey): string {
   if (publicKey === undefined) throw unmet(`${id} is a secret, and never leaves the token`);
-  if (certificates.length === 0) return publicKey.export({ type: 'spki', format: 'pem' }).toString();
+  if (certificates.length === 0)
+    return publicKey.export({ type: 'spki', format: 'pem' }).toString();
   return certificates.map(({ der }) => toPem('CERTIFICATE', der)).join('');
 }
 
@@ -60,7 +61,8 @@ function authorityOf(desk: Desk, name: string): Issuer & { key: HeldKey; own: Ce
   }
   const key = desk.current(name || String(names[0]));
   const [own] = key.certificates;
-  if (!isAuthority(key) || own === undefined) throw unmet(`${key.id} is not an authority of this node`);
+  if (!isAuthority(key) || own === undefined)
+    throw unmet(`${key.id} is not an authority of this node`);
   const objection = desk.holdings.ring.objection(key, desk.nowMs);
   if (objection !== undefined) throw unmet(objection);
   return { ...signerFor(key), name: own.structure.tbsCertificate.subject, key, own };
@@ -89,7 +91,10 @@ export async function issueCertificate(
   }
   const endpoints = node === undefined ? asked.endpoints : [node];
   if (endpoints.length === 0) throw invalid('the request names no node; say which one it is for');
-  if (asked.publicKey.asymmetricKeyType === 'rsa' && modulusBytes(asked.publicKey) < MIN_MODULUS_BYTES) {
+  if (
+    asked.publicKey.asymmetricKeyType === 'rsa' &&
+    modulusBytes(asked.publicKey) < MIN_MODULUS_BYTES
+  ) {
     throw invalid(`the key in the request has fewer than ${MIN_MODULUS_BYTES * 8} bits`);
   }
   const wantedMs = checkTime(request.notAfterMs) ?? desk.nowMs + CERTIFICATE_MS;
@@ -119,7 +124,9 @@ export async function issueList(
   for (const data of request.revoke) {
     const file = await openFile(data);
     const entries = keysIn(file, undefined, false).map(({ entry }) => entry);
-    const [certificate] = entries.flatMap((entry) => (entry.kind === 'secret' ? [] : entry.certificates));
+    const [certificate] = entries.flatMap((entry) =>
+      entry.kind === 'secret' ? [] : entry.certificates,
+    );
     if (!certificate || certificate.isSelfSigned || !isIssuedBy(certificate, authority.own)) {
       throw unmet(`${file.file} is not a certificate that ${authority.key.id} has issued`);
     }

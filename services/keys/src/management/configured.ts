@@ -65,14 +65,19 @@ export async function readConfigured(config: Config): Promise<Configured> {
   const keys: Wanted[] = [];
   const lists = [];
   for (const { id, key } of config.peers) {
-    if (key !== undefined) keys.push(...peerSecrets(id, await readKeyFile(resolvePath(config, key))));
+    if (key !== undefined)
+      keys.push(...peerSecrets(id, await readKeyFile(resolvePath(config, key))));
   }
   for (const { name, kid, owner, purpose, format, pin, ...listed } of config.keys.import) {
     const file = resolvePath(config, listed.file);
     const whole = await readKeyFile(file, format);
     const purposes = purpose && [purpose];
     const terms = { owner, purposes, pin, origin: 'configured', life: {} } as const;
-    const named = keysIn(blaming(file, () => onlyKid(whole, kid)), name, purpose === 'certify');
+    const named = keysIn(
+      blaming(file, () => onlyKid(whole, kid)),
+      name,
+      purpose === 'certify',
+    );
     const wanted = named.map((each) => ({ ...each, file, terms, graceMs: config.keys.grace }));
     // Anchors come first, since other certificates are checked against them.
     keys.splice(purpose === 'certify' ? 0 : keys.length, 0, ...wanted);
@@ -86,7 +91,10 @@ function distinct(keys: readonly Wanted[]): Wanted[] {
   const byName = new Map<string, Wanted>();
   for (const key of keys) {
     const other = byName.get(key.name) ?? key;
-    if (fingerprintOf(other.entry) !== fingerprintOf(key.entry) || other.terms.owner !== key.terms.owner) {
+    if (
+      fingerprintOf(other.entry) !== fingerprintOf(key.entry) ||
+      other.terms.owner !== key.terms.owner
+    ) {
       const message = `${other.file} gives another key the name ${key.name}`;
       throw new DocumentError(key.file, [{ message }]);
     }
@@ -144,6 +152,10 @@ export function stepsToConfigure(desk: Desk, configured: Configured): (() => unk
   });
   const lists = configured.lists
     .filter(({ list }) => !hasList(desk, list))
-    .map(({ file, list }) => () => blaming(file, () => installList(desk, list)));
+    .map(
+      ({ file, list }) =>
+        () =>
+          blaming(file, () => installList(desk, list)),
+    );
   return [...imports, ...drops, ...lists];
 }

@@ -23,17 +23,29 @@ function algorithmOf({ publicKey, record }: HeldKey): string {
     return record.placed?.lengthBytes ? `${record.placed.lengthBytes * 8}-bit secret` : 'secret';
   }
   const { modulusLength, namedCurve } = publicKey.asymmetricKeyDetails ?? {};
-  return [publicKey.asymmetricKeyType?.toUpperCase(), modulusLength ?? namedCurve ?? []].flat().join('-');
+  return [publicKey.asymmetricKeyType?.toUpperCase(), modulusLength ?? namedCurve ?? []]
+    .flat()
+    .join('-');
 }
 
 export function describeCertificate(certificate: Certificate, pinned = false): CertificateInfo {
   const { subject, x509, nodes, notAfterMs } = certificate;
   const issuer = x509.issuer.replaceAll('\n', ', ');
-  return { subject, issuer, serialNumber: x509.serialNumber, nodes: [...nodes], notAfterMs, pinned };
+  return {
+    subject,
+    issuer,
+    serialNumber: x509.serialNumber,
+    nodes: [...nodes],
+    notAfterMs,
+    pinned,
+  };
 }
 
 export function describeKey({ holdings, nowMs }: Desk, key: HeldKey): KeyInfo {
-  const { id, name, version, kind, origin, fingerprint, createdAtMs } = { ...key.record, id: key.id };
+  const { id, name, version, kind, origin, fingerprint, createdAtMs } = {
+    ...key.record,
+    id: key.id,
+  };
   const life = boundedLife(key);
   const state = stateOf(life, nowMs);
   const [certificate] = key.certificates;

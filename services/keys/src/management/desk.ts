@@ -6,8 +6,10 @@ import type { Naming, Placed } from '../token/objects.js';
 import { invalid, Refusal, unmet } from './refusal.js';
 
 /** A version of a key that is about to be added. */
-export interface Draft
-  extends Omit<KeyRecord, 'type' | 'version' | 'order' | 'createdAtMs' | 'placed' | 'formerCertificates'> {
+export interface Draft extends Omit<
+  KeyRecord,
+  'type' | 'version' | 'order' | 'createdAtMs' | 'placed' | 'formerCertificates'
+> {
   /** Puts its secret part into the token. */
   readonly place?: ((naming: Naming) => Placed) | undefined;
 }

@@ -39,7 +39,9 @@ export const encodePublicKey = (key: KeyObject): string =>
   key.export({ type: 'spki', format: 'der' }).toString('base64');
 
 export function fingerprintOf(entry: FileEntry): string {
-  return entry.kind === 'secret' ? secretFingerprint(entry.bytes) : publicFingerprint(entry.publicKey);
+  return entry.kind === 'secret'
+    ? secretFingerprint(entry.bytes)
+    : publicFingerprint(entry.publicKey);
 }
 
 function purposesOf(entry: FileEntry, terms: Terms, possible: readonly Purpose[]): Purpose[] {
@@ -78,7 +80,9 @@ function ownersOf(desk: Desk, entry: FileKey, { name, owner }: Terms): readonly 
   if (entry.privateKey && (owner === undefined || desk.ownIds.includes(owner))) return desk.ownIds;
   if (owner === undefined) throw invalid(`${name} names no node, so it needs an owner`);
   if (certificate && named.length === 0) {
-    desk.warnings.push(`the certificate of ${name} names no node; it counts for ${owner} on your word`);
+    desk.warnings.push(
+      `the certificate of ${name} names no node; it counts for ${owner} on your word`,
+    );
   }
   return [owner];
 }
@@ -104,7 +108,9 @@ function checkTrust(desk: Desk, entry: FileKey, { name, pin }: Terms, isAnchor: 
   const objection = trust.objectionTo(certificate, atMs);
   if (objection !== undefined) throw unmet(objection);
   if (pin || isAnchor || certificate.isSelfSigned) return true;
-  const flaw = entry.privateKey ? undefined : trust.objectionToChain(certificate, entry.certificates, atMs);
+  const flaw = entry.privateKey
+    ? undefined
+    : trust.objectionToChain(certificate, entry.certificates, atMs);
   if (flaw === undefined) return false;
   throw unmet(`${flaw}; add its authority with \`caravan keys trust\`, or pin it`);
 }
@@ -118,7 +124,9 @@ function draftAsymmetric(desk: Desk, entry: FileKey, terms: Terms): Draft {
   const { privateKey } = entry;
   return {
     ...{ name, origin, life, kind: privateKey ? 'pair' : 'public' },
-    purposes: isPairing ? ['pair'] : purposesOf(entry, terms, isAnchor ? ['certify'] : RSA_PURPOSES),
+    purposes: isPairing
+      ? ['pair']
+      : purposesOf(entry, terms, isAnchor ? ['certify'] : RSA_PURPOSES),
     owners: isAnchor ? [] : ownersOf(desk, entry, terms),
     pinned: checkTrust(desk, entry, terms, isAnchor),
     fingerprint: fingerprintOf(entry),
@@ -134,7 +142,8 @@ export function draftOf(desk: Desk, entry: FileEntry, terms: Terms): Draft {
   const draft =
     entry.kind === 'secret' ? draftSecret(desk, entry, terms) : draftAsymmetric(desk, entry, terms);
   const revoked = desk.keys.find(
-    ({ record, life }) => record.fingerprint === draft.fingerprint && life.revokedAtMs !== undefined,
+    ({ record, life }) =>
+      record.fingerprint === draft.fingerprint && life.revokedAtMs !== undefined,
   );
   const isSameUse = draft.kind !== 'secret' || revoked?.owners[0] === draft.owners[0];
   if (revoked && isSameUse) throw unmet(`this key was revoked as ${revoked.id}, and stays so`);

@@ -16,7 +16,12 @@ function report(alarms: Alarms, alarm: string, findings: string[], advice: strin
 }
 
 /** Raises an alarm ahead of each expiry that nobody has provided for. */
-export function warnOfExpiry(alarms: Alarms, holdings: Holdings, nowMs: number, aheadMs: number): void {
+export function warnOfExpiry(
+  alarms: Alarms,
+  holdings: Holdings,
+  nowMs: number,
+  aheadMs: number,
+): void {
   const newest = holdings.keys.filter((key, at, all) => all[at - 1]?.name !== key.name);
   const ends = newest
     .filter(isReliedOn)

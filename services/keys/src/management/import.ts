@@ -35,7 +35,8 @@ export async function openFile(data: KeyFileData | undefined): Promise<KeyFile> 
 function isIssuerOnly(entry: FileEntry, all: readonly FileEntry[]): boolean {
   if (entry.kind === 'secret' || entry.privateKey) return false;
   const issued = (other: FileEntry): boolean =>
-    other.kind !== 'secret' && other.certificates.slice(1).some((one) => one === entry.certificates[0]);
+    other.kind !== 'secret' &&
+    other.certificates.slice(1).some((one) => one === entry.certificates[0]);
   return all.some(issued);
 }
 
@@ -51,7 +52,11 @@ export function keysIn(file: KeyFile, given: string | undefined, asAnchors: bool
 }
 
 /** The key in the token that this one is, if any. A secret may serve under several names. */
-export function sameKey(desk: Desk, { entry, name }: Named, owner: Terms['owner']): HeldKey | undefined {
+export function sameKey(
+  desk: Desk,
+  { entry, name }: Named,
+  owner: Terms['owner'],
+): HeldKey | undefined {
   const fingerprint = fingerprintOf(entry);
   return desk.keys.find(
     (key) =>
@@ -59,7 +64,9 @@ export function sameKey(desk: Desk, { entry, name }: Named, owner: Terms['owner'
       key.life.revokedAtMs === undefined &&
       !isDestroyed(key) &&
       (owner === undefined || key.owners.includes(owner)) &&
-      (entry.kind === 'secret' ? key.name === name : !entry.privateKey || key.record.kind === 'pair'),
+      (entry.kind === 'secret'
+        ? key.name === name
+        : !entry.privateKey || key.record.kind === 'pair'),
   );
 }
 
@@ -73,7 +80,10 @@ export function renewal(desk: Desk, key: HeldKey, entry: FileKey, pin?: boolean)
   const isOwn = record.kind === 'pair';
   const terms = { name, purposes, owner: key.owners[0], origin: record.origin, life: key.life };
   const draft = draftOf(desk, entry, { ...terms, pin: pin || isOwn });
-  const former = [...record.formerCertificates, ...key.certificates.slice(0, 1).map((c) => c.reference)];
+  const former = [
+    ...record.formerCertificates,
+    ...key.certificates.slice(0, 1).map((c) => c.reference),
+  ];
   const changes = {
     certificates: draft.certificates,
     formerCertificates: [...new Set(former)],

@@ -16,16 +16,25 @@ async function nextFromFile(desk: Desk, old: HeldKey, request: RotateKeyRequest)
   const { name, purposes, owners, record } = old;
   const file = await openFile(request.file);
   const [only, ...more] = keysIn(file, name, false);
-  if (!only || more.length > 0) throw invalid(`${file.file} must hold one key; choose one by its kid`);
+  if (!only || more.length > 0)
+    throw invalid(`${file.file} must hold one key; choose one by its kid`);
   const terms = { name, purposes, owner: owners[0], pin: request.pin, origin: 'imported' } as const;
   const draft = draftOf(desk, only.entry, { ...terms, life: lifeOf(desk, request.validity) });
-  if (draft.kind !== record.kind) throw invalid(`${old.id} is of the kind ${record.kind}, and this is not`);
+  if (draft.kind !== record.kind)
+    throw invalid(`${old.id} is of the kind ${record.kind}, and this is not`);
   const same = desk.versions(name).find((key) => key.record.fingerprint === draft.fingerprint);
-  if (same && !isDestroyed(same)) throw unmet(`this key is ${same.id} already; \`caravan keys import\` takes a new certificate for it`);
+  if (same && !isDestroyed(same))
+    throw unmet(
+      `this key is ${same.id} already; \`caravan keys import\` takes a new certificate for it`,
+    );
   return draft;
 }
 
-function nextGenerated(desk: Desk, old: HeldKey, request: RotateKeyRequest): Draft | Promise<Draft> {
+function nextGenerated(
+  desk: Desk,
+  old: HeldKey,
+  request: RotateKeyRequest,
+): Draft | Promise<Draft> {
   const { name, purposes, publicKey, record } = old;
   const order = { name, purposes, life: lifeOf(desk, request.validity) };
   if (record.kind === 'pair' && publicKey) {
@@ -52,7 +61,9 @@ export async function rotate(desk: Desk, request: RotateKeyRequest): Promise<Hel
 }
 
 export function retireKeys(desk: Desk, reference: string, changeover: Changeover): HeldKey[] {
-  return desk.find(reference).map((key) => (desk.isAccepted(key) ? retire(desk, key, changeover) : key));
+  return desk
+    .find(reference)
+    .map((key) => (desk.isAccepted(key) ? retire(desk, key, changeover) : key));
 }
 
 /** Ends the keys, then lets those that they were to replace carry on. */
@@ -86,7 +97,8 @@ function reasonToKeep(desk: Desk, key: HeldKey, stored: number | undefined): str
 export function condemn(desk: Desk, request: DestroyKeyRequest): HeldKey[] {
   const keys = desk.find(request.key);
   const reasons = keys.flatMap((key) => reasonToKeep(desk, key, request.storedBundles) ?? []);
-  if (reasons.length > 0 && !request.force) throw unmet(`${reasons[0]}; --force destroys it anyway`);
+  if (reasons.length > 0 && !request.force)
+    throw unmet(`${reasons[0]}; --force destroys it anyway`);
   const detail = reasons.length > 0 ? `forced, although ${reasons[0]}` : undefined;
   return end(desk, keys, (key) =>
     desk.update(key, { life: { ...key.life, destroyedAtMs: desk.nowMs } }, 'destroy', detail),

@@ -46,6 +46,8 @@ export function reinstate(desk: Desk, successor: HeldKey): HeldKey[] {
   return (successor.record.replaces ?? []).flatMap(({ id, life }) => {
     const key = desk.keys.find((each) => each.id === id && desk.isAccepted(each));
     const isUntouched = key !== undefined && key.life.retiresAtMs === successor.life.startsAtMs;
-    return isUntouched ? [desk.update(key, { life }, 'reinstate', `in place of ${successor.id}`)] : [];
+    return isUntouched
+      ? [desk.update(key, { life }, 'reinstate', `in place of ${successor.id}`)]
+      : [];
   });
 }

@@ -43,7 +43,8 @@ function jwkOf({ name, purposes, publicKey, certificates }: HeldKey): Members {
     ...publicKey?.export({ format: 'jwk' }),
     kid: name,
     key_ops: purposes.flatMap((purpose) => operations[purpose] ?? []),
-    x5c: certificates.length > 0 ? certificates.map(({ der }) => der.toString('base64')) : undefined,
+    x5c:
+      certificates.length > 0 ? certificates.map(({ der }) => der.toString('base64')) : undefined,
   };
 }
 
@@ -69,7 +70,9 @@ async function publicKeysIn(jwks: unknown): Promise<FileKey[]> {
     const entries = jwks.length > 0 ? await readJwks(JSON.stringify(jwks)) : [];
     return entries.flatMap((entry) => (entry.kind === 'secret' || entry.privateKey ? [] : entry));
   } catch (error) {
-    throw error instanceof KeyFileProblem ? unmet(`the card has been altered: ${error.message}`) : error;
+    throw error instanceof KeyFileProblem
+      ? unmet(`the card has been altered: ${error.message}`)
+      : error;
   }
 }
 

@@ -23,7 +23,11 @@ export interface Signed {
 const loadJose = async (): Promise<Jose> => (await import('node-jose')).default;
 
 /** A key of the library's, whose private operations are those given. */
-async function joseKey(jose: Jose, publicKey: KeyObject, operations: Members = {}): Promise<JWK.Key> {
+async function joseKey(
+  jose: Jose,
+  publicKey: KeyObject,
+  operations: Members = {},
+): Promise<JWK.Key> {
   const key = await jose.JWK.asKey(publicKey.export({ format: 'jwk' }));
   return Object.create(key, Object.getOwnPropertyDescriptors(operations)) as JWK.Key;
 }
@@ -36,7 +40,11 @@ export function parseMembers(json: string): Members {
   }
 }
 
-export async function signCompact(signer: Signer, fields: Members, payload: string): Promise<string> {
+export async function signCompact(
+  signer: Signer,
+  fields: Members,
+  payload: string,
+): Promise<string> {
   const jose = await loadJose();
   const key = await joseKey(jose, signer.publicKey, {
     sign: async (_: string, data: Buffer) => ({ data, mac: Buffer.from(await signer.sign(data)) }),
@@ -58,7 +66,11 @@ export function readCompact(bytes: Uint8Array, type: string, what: string): Sign
   return { text, header, payload: String(parts[1]) };
 }
 
-export async function requireSignature(signed: Signed, publicKey: KeyObject, what: string): Promise<void> {
+export async function requireSignature(
+  signed: Signed,
+  publicKey: KeyObject,
+  what: string,
+): Promise<void> {
   const jose = await loadJose();
   const options = { algorithms: [ALGORITHMS.sign], allowEmbeddedKey: false };
   try {
@@ -68,7 +80,11 @@ export async function requireSignature(signed: Signed, publicKey: KeyObject, wha
   }
 }
 
-export async function encryptCompact(publicKey: KeyObject, kid: string, plaintext: string): Promise<string> {
+export async function encryptCompact(
+  publicKey: KeyObject,
+  kid: string,
+  plaintext: string,
+): Promise<string> {
   const jose = await loadJose();
   const fields = { alg: ALGORITHMS.transport, kid };
   const options = { format: 'compact', contentAlg: ALGORITHMS.content, fields } as const;

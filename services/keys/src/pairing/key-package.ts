@@ -35,7 +35,13 @@ const contentsSchema = z.object({
   notBeforeMs: time.optional(),
   notAfterMs: time.optional(),
   keys: z
-    .array(z.object({ kty: z.literal('oct'), kid: z.enum(['mac', 'encrypt']), k: z.base64url().min(22).max(700) }))
+    .array(
+      z.object({
+        kty: z.literal('oct'),
+        kid: z.enum(['mac', 'encrypt']),
+        k: z.base64url().min(22).max(700),
+      }),
+    )
     .max(2),
 });
 
@@ -54,7 +60,11 @@ export async function sealPackage(
   recipient: KeyObject,
   contents: Contents,
 ): Promise<string> {
-  const jwe = await encryptCompact(recipient, publicFingerprint(recipient), JSON.stringify(contents));
+  const jwe = await encryptCompact(
+    recipient,
+    publicFingerprint(recipient),
+    JSON.stringify(contents),
+  );
   const header = { typ: PACKAGE_TYPE, cty: 'JOSE', card: await makeCard(desk, own) };
   return signCompact(signerFor(own), header, jwe);
 }
@@ -66,12 +76,18 @@ export async function readPackage(bytes: Uint8Array): Promise<Unopened> {
   return { sender, jwe: signed.payload };
 }
 
-export async function openPackage(desk: Desk, { sender, jwe }: Unopened): Promise<[Contents, HeldKey]> {
+export async function openPackage(
+  desk: Desk,
+  { sender, jwe }: Unopened,
+): Promise<[Contents, HeldKey]> {
   const own = desk.keys.find(
-    (key) => isOwnPairingKey(key) && desk.isAccepted(key) && key.record.fingerprint === recipientOf(jwe),
+    (key) =>
+      isOwnPairingKey(key) && desk.isAccepted(key) && key.record.fingerprint === recipientOf(jwe),
   );
   if (!own?.publicKey || !own.privateKey) {
-    throw unmet('the key package is for another node, or for a pairing key that this one no longer has');
+    throw unmet(
+      'the key package is for another node, or for a pairing key that this one no longer has',
+    );
   }
   const json = await decryptCompact(own.publicKey, own.privateKey, jwe);
   if (json === undefined) throw unmet('the key package does not decrypt');

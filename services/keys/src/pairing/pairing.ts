@@ -28,7 +28,8 @@ const SECRET_BYTES = { mac: 64, encrypt: 32 } as const;
 type Step = () => HeldKey[];
 
 function knownPairingKey(desk: Desk, node: NodeId): HeldKey | undefined {
-  const isTheirs = (key: HeldKey): boolean => key.purposes.includes('pair') && key.owners[0] === node;
+  const isTheirs = (key: HeldKey): boolean =>
+    key.purposes.includes('pair') && key.owners[0] === node;
   return desk.keys.find((key) => isTheirs(key) && desk.isAccepted(key));
 }
 
@@ -47,7 +48,8 @@ function stepsForCard(desk: Desk, card: Card): Step[] {
     if (held && entry !== card.pairingKey && !desk.isAccepted(held)) return () => [];
     if (held && desk.isAccepted(held)) {
       const isOld = held.record.formerCertificates.includes(entry.certificates[0]?.reference ?? '');
-      const renew = isOld || hasCertificateOf(held, entry) ? () => held : renewal(desk, held, entry, true);
+      const renew =
+        isOld || hasCertificateOf(held, entry) ? () => held : renewal(desk, held, entry, true);
       return () => [renew()];
     }
     const purposes = entry === card.pairingKey ? (['pair'] as const) : undefined;
@@ -68,22 +70,40 @@ function stepsForSecrets(desk: Desk, node: NodeId, contents: Contents): Step[] {
   return contents.keys.map(({ kid, k }): Step => {
     const entry = { kind: 'secret', bytes: Buffer.from(k, 'base64url') } as const;
     const name = `${node}/${kid}`;
-    const draft = draftOf(desk, entry, { name, owner: node, purposes: [kid], origin: 'paired', life });
+    const draft = draftOf(desk, entry, {
+      name,
+      owner: node,
+      purposes: [kid],
+      origin: 'paired',
+      life,
+    });
     checkNoGap(draft, changeover.atMs);
     // An acceptance that a crash cut short is finished by accepting again.
-    const held = desk.versions(name).filter(({ record }) => record.fingerprint === draft.fingerprint);
-    const peerKeys = (): HeldKey[] => desk.keys.filter((key) => isPeerKey(key) && key.owners[0] === node);
+    const held = desk
+      .versions(name)
+      .filter(({ record }) => record.fingerprint === draft.fingerprint);
+    const peerKeys = (): HeldKey[] =>
+      desk.keys.filter((key) => isPeerKey(key) && key.owners[0] === node);
     return () => (held.length > 0 ? held : succeed(desk, draft, changeover, 'pair', peerKeys()));
   });
 }
 
-function carryOut(desk: Desk, steps: readonly Step[], own: HeldKey, other: Peer, contents: Contents): Pairing {
+function carryOut(
+  desk: Desk,
+  steps: readonly Step[],
+  own: HeldKey,
+  other: Peer,
+  contents: Contents,
+): Pairing {
   return {
     node: other.node,
     fingerprint: other.fingerprint,
     ownFingerprint: own.record.fingerprint,
     startsAtMs: Math.max(desk.nowMs, contents.startsAtMs ?? 0),
-    keys: describeKeys(desk, steps.flatMap((step) => step())),
+    keys: describeKeys(
+      desk,
+      steps.flatMap((step) => step()),
+    ),
   };
 }
 
@@ -98,13 +118,18 @@ async function recipientOf(desk: Desk, request: OfferPairingRequest): Promise<Ca
   }
   const { publicKey, record } = (node && knownPairingKey(desk, node)) ?? {};
   if (!node || !publicKey || !record) {
-    throw unmet(`${node ?? 'the other node'} has not been paired with this one, so its card is needed`);
+    throw unmet(
+      `${node ?? 'the other node'} has not been paired with this one, so its card is needed`,
+    );
   }
   const pairingKey = { kind: 'asymmetric', publicKey, certificates: [] } as const;
   return { node, pairingKey, fingerprint: record.fingerprint, keys: [] };
 }
 
-export async function offerPairing(desk: Desk, request: OfferPairingRequest): Promise<OfferPairingResponse> {
+export async function offerPairing(
+  desk: Desk,
+  request: OfferPairingRequest,
+): Promise<OfferPairingResponse> {
   const card = await recipientOf(desk, request);
   const { node } = card;
   const own = await ensurePairingKey(desk);
@@ -135,7 +160,8 @@ export async function offerPairing(desk: Desk, request: OfferPairingRequest): Pr
 async function recognise(desk: Desk, sender: Peer, request: AcceptPairingRequest): Promise<void> {
   const card = request.card.length > 0 ? await readCard(request.card) : undefined;
   const typed = request.fingerprint.replace(/[\s:-]/g, '').toLowerCase();
-  const expected = card?.fingerprint ?? (typed || knownPairingKey(desk, sender.node)?.record.fingerprint);
+  const expected =
+    card?.fingerprint ?? (typed || knownPairingKey(desk, sender.node)?.record.fingerprint);
   if (expected === sender.fingerprint && (card?.node ?? sender.node) === sender.node) return;
   const claim = `the key package says that it is from ${sender.node}, with the fingerprint ${sender.fingerprint}`;
   throw new Refusal(
@@ -153,7 +179,9 @@ export async function acceptPairing(desk: Desk, request: AcceptPairingRequest): 
   const [contents, own] = await openPackage(desk, unopened);
   const taken = `from ${sender.fingerprint}`;
   if (contents.serial <= counter(desk, taken)) {
-    throw unmet(`this key package is a replay: it, or a later one from ${sender.node}, was accepted before`);
+    throw unmet(
+      `this key package is a replay: it, or a later one from ${sender.node}, was accepted before`,
+    );
   }
   if (desk.nowMs > contents.expiresAtMs) {
     throw unmet(`the key package expired at ${timeText(contents.expiresAtMs)}`);

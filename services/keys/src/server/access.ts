@@ -3,7 +3,10 @@ import type { ServiceContext } from '@caravan/platform';
 import type { ServerUnaryCall } from '@grpc/grpc-js';
 import { Refusal } from '../management/refusal.js';
 
-export type AnyCall = Pick<ServerUnaryCall<unknown, unknown>, 'getAuthContext' | 'metadata' | 'getPath'>;
+export type AnyCall = Pick<
+  ServerUnaryCall<unknown, unknown>,
+  'getAuthContext' | 'metadata' | 'getPath'
+>;
 
 /** Who is calling, by the certificate that TLS has checked. */
 function holderOf(call: AnyCall): string {

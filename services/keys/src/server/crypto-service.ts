@@ -61,7 +61,8 @@ export function cryptoService(
     const since = performance.now();
     const data = new StreamedData(call);
     const { method, operation } = await data.next();
-    if (operation === undefined) throw new RangeError('the stream does not start with an operation');
+    if (operation === undefined)
+      throw new RangeError('the stream does not start with an operation');
     const outcome = await performerFor(method)(engine.over(data), operation).catch(outcomeOfFault);
     count(1, since);
     await data.send({ outcome });

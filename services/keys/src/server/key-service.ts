@@ -1,7 +1,12 @@
 import type { KeyServiceServer } from '@caravan/contracts';
 import type { ServiceContext } from '@caravan/platform';
 import type { handleUnaryCall } from '@grpc/grpc-js';
-import { exportPublic, issueCertificate, issueList, requestCertificate } from '../management/authority.js';
+import {
+  exportPublic,
+  issueCertificate,
+  issueList,
+  requestCertificate,
+} from '../management/authority.js';
 import { describeKey, describeKeys, describeList } from '../management/describe.js';
 import { Desk, isDestroyed } from '../management/desk.js';
 import { ownerOf, purposeOf } from '../management/drafts.js';
@@ -45,15 +50,22 @@ export function keyService(
     }
   }
 
-  const reading = <Request, Response>(work: Work<Request, Response>): handleUnaryCall<Request, Response> =>
+  const reading = <Request, Response>(
+    work: Work<Request, Response>,
+  ): handleUnaryCall<Request, Response> =>
     managed((actor, request) => work(new Desk(context, store.fresh(), actor), request));
 
-  const changing = <Request, Response>(work: Work<Request, Response>): handleUnaryCall<Request, Response> =>
+  const changing = <Request, Response>(
+    work: Work<Request, Response>,
+  ): handleUnaryCall<Request, Response> =>
     managed((actor, request) => change(actor, (desk) => work(desk, request)));
 
   return {
     listKeys: reading((desk, { withDestroyed }) => ({
-      keys: describeKeys(desk, desk.keys.filter((key) => withDestroyed || !isDestroyed(key))),
+      keys: describeKeys(
+        desk,
+        desk.keys.filter((key) => withDestroyed || !isDestroyed(key)),
+      ),
       revocationLists: desk.holdings.lists.map(describeList),
       token: desk.holdings.token.login.description,
     })),
@@ -93,13 +105,19 @@ export function keyService(
       });
     }),
 
-    requestCertificate: changing(async (desk, { key }) => ({ pem: await requestCertificate(desk, key) })),
+    requestCertificate: changing(async (desk, { key }) => ({
+      pem: await requestCertificate(desk, key),
+    })),
     issueCertificate: changing(issueCertificate),
     issueRevocationList: changing(issueList),
 
     getCard: changing(async (desk) => {
       const key = await ensurePairingKey(desk);
-      return { card: await makeCard(desk, key), node: desk.config.id, fingerprint: key.record.fingerprint };
+      return {
+        card: await makeCard(desk, key),
+        node: desk.config.id,
+        fingerprint: key.record.fingerprint,
+      };
     }),
     offerPairing: changing(offerPairing),
     acceptPairing: changing(async (desk, request) => {
@@ -107,7 +125,11 @@ export function keyService(
         return { pairing: await acceptPairing(desk, request) };
       } catch (error) {
         if (error instanceof Refusal) {
-          const event = { action: 'key-package-refused', actor: desk.actor, subject: 'key package' };
+          const event = {
+            action: 'key-package-refused',
+            actor: desk.actor,
+            subject: 'key package',
+          };
           context.audit({ kind: 'security-failure', ...event, detail: error.message });
         }
         throw error;

@@ -4,7 +4,12 @@ import {
   type CryptoServiceServer,
   type KeyServiceServer,
 } from '@caravan/contracts';
-import { CRYPTO_SERVICE, DEFAULT_KEYS_ADDRESS, readTlsFiles, TRANSPORT_OPTIONS } from '@caravan/keys-rpc';
+import {
+  CRYPTO_SERVICE,
+  DEFAULT_KEYS_ADDRESS,
+  readTlsFiles,
+  TRANSPORT_OPTIONS,
+} from '@caravan/keys-rpc';
 import type { Config } from '@caravan/platform';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
@@ -30,11 +35,17 @@ export async function listen(config: Config, services: Services): Promise<() => 
 
   const address = config.keys.listen ?? DEFAULT_KEYS_ADDRESS;
   const { ca, cert, key } = readTlsFiles(config, 'keys');
-  const credentials = ServerCredentials.createSsl(ca, [{ private_key: key, cert_chain: cert }], true);
+  const credentials = ServerCredentials.createSsl(
+    ca,
+    [{ private_key: key, cert_chain: cert }],
+    true,
+  );
   try {
     await promisify(server.bindAsync.bind(server))(address, credentials);
   } catch (cause) {
-    throw new Error(`keys.listen: cannot listen on ${address}: ${(cause as Error).message}`, { cause });
+    throw new Error(`keys.listen: cannot listen on ${address}: ${(cause as Error).message}`, {
+      cause,
+    });
   }
 
   let wasServing: boolean | undefined;

@@ -61,7 +61,9 @@ export class Ledger {
 
   records<T extends TokenRecord['type']>(type: T): Extract<TokenRecord, { type: T }>[] {
     const all = Array.from(this.latest.values(), ({ record }) => record);
-    return all.filter((record): record is Extract<TokenRecord, { type: T }> => record.type === type);
+    return all.filter(
+      (record): record is Extract<TokenRecord, { type: T }> => record.type === type,
+    );
   }
 
   write(record: TokenRecord): void {

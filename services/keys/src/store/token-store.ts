@@ -125,14 +125,19 @@ export class TokenStore implements KeyStore {
       await Promise.allSettled([(result = work())]);
       done.abort();
     };
-    await holdLease(this.context, 'key changes', once, AbortSignal.any([done.signal, this.context.signal]));
+    await holdLease(
+      this.context,
+      'key changes',
+      once,
+      AbortSignal.any([done.signal, this.context.signal]),
+    );
     clearTimeout(patience);
     if (result !== undefined) return result;
     throw new CryptoUnavailableError('another replica is changing keys, or the bus is away');
   }
 
   private async watch(): Promise<void> {
-    for (let tookMs = 0; !this.context.signal.aborted; ) {
+    for (let tookMs = 0; !this.context.signal.aborted;) {
       await pause(Math.max(POLL_MS, tookMs / POLL_SHARE), this.wake.signal);
       if (this.context.signal.aborted) return;
       this.wake = new AbortController();

@@ -49,7 +49,11 @@ export class TokenPrivateKey implements PrivateKey {
     if (input.length !== this.modulusBytes) return undefined;
     const { token } = this;
     const key = this.handle();
-    return token.decrypt((session) => token.api.C_DecryptInit(session, mechanism, key), input, false);
+    return token.decrypt(
+      (session) => token.api.C_DecryptInit(session, mechanism, key),
+      input,
+      false,
+    );
   }
 
   private handle(): Handle {

@@ -153,7 +153,7 @@ export class Token {
     return this.now((session) => {
       const found: Handle[] = [];
       this.api.C_FindObjectsInit(session, template);
-      for (let more; (more = this.api.C_FindObjects(session, FIND_AT_ONCE)).length > 0; ) {
+      for (let more; (more = this.api.C_FindObjects(session, FIND_AT_ONCE)).length > 0;) {
         found.push(...more);
       }
       this.api.C_FindObjectsFinal(session);
@@ -185,7 +185,8 @@ export class Token {
   }
 
   requireLogin(): void {
-    if (this.lost !== undefined) throw new CryptoUnavailableError(`the token is away: ${this.lost}`);
+    if (this.lost !== undefined)
+      throw new CryptoUnavailableError(`the token is away: ${this.lost}`);
   }
 
   private ifPresent<T>(work: (session: Handle) => T): T | undefined {

@@ -33,7 +33,9 @@ export async function makeRequest(signer: Signer, profile: Profile): Promise<str
   const certificationRequestInfo = new CertificationRequestInfo({
     subject: subjectOf(profile),
     subjectPKInfo: publicKeyInfo(signer.publicKey),
-    attributes: new Attributes([new Attribute({ type: OID.extensionRequest, values: [extensions] })]),
+    attributes: new Attributes([
+      new Attribute({ type: OID.extensionRequest, values: [extensions] }),
+    ]),
   });
   const request = new CertificationRequest({
     certificationRequestInfo,
@@ -56,13 +58,19 @@ function usesIn(extensions: readonly Extension[], publicKey: KeyObject): Certifi
 function requestIn(der: Uint8Array): Requested {
   const request = parseAsn1(der, CertificationRequest, 'certificate request');
   const { certificationRequestInfo: info, certificationRequestInfoRaw: signed } = request;
-  const publicKey = createPublicKey({ key: toDer(info.subjectPKInfo), format: 'der', type: 'spki' });
+  const publicKey = createPublicKey({
+    key: toDer(info.subjectPKInfo),
+    format: 'der',
+    type: 'spki',
+  });
   if (!isSignedBy(publicKey, signed, request.signatureAlgorithm, request.signature)) {
     throw new Asn1Error("the certificate request's signature does not verify");
   }
   const asked = info.attributes?.find(({ type }) => type === OID.extensionRequest)?.values[0];
   const extensions = asked ? Array.from(parseAsn1(asked, Extensions, 'list of extensions')) : [];
-  const names = Array.from(readExtension(extensions, id_ce_subjectAltName, SubjectAlternativeName) ?? []);
+  const names = Array.from(
+    readExtension(extensions, id_ce_subjectAltName, SubjectAlternativeName) ?? [],
+  );
   const endpoints = nodesIn(names);
   const parts = Array.from(info.subject).flatMap((part) => Array.from(part));
   const commonName = parts.find(({ type }) => type === OID.commonName)?.value.toString();

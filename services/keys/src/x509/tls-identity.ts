@@ -1,4 +1,9 @@
-import { createPrivateKey, generateKeyPairSync, X509Certificate, type KeyObject } from 'node:crypto';
+import {
+  createPrivateKey,
+  generateKeyPairSync,
+  X509Certificate,
+  type KeyObject,
+} from 'node:crypto';
 import { Certificate } from '@peculiar/asn1-x509';
 import { parseAsn1, toPem } from '../asn1.js';
 import { certify, selfCertify, softwareSigner, type Period } from './issue.js';
