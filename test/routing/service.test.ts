@@ -152,6 +152,17 @@ test('a request that lay with a paused replica neither books nor frees volume', 
   expect(await node.booked()).toEqual([3, 0, 0, 0]);
 });
 
+test('a peer with no URL is taken to dial in, unless a route for that very node leads elsewhere', async () => {
+  const node = await rig('contacts: []', 0);
+  const peers = ['ipn:3.0', 'ipn:4.0', 'dtn://far'].map((id) => ({ id }));
+  const routes = ['ipn:3.*', 'ipn:*', 'dtn://far/*'].map((to) => ({ to, via: 'ipn:2.0' }));
+  await node.add('routing', { peers, routes });
+  const decisions = await Promise.all(
+    ['ipn:3.1', 'ipn:4.1', 'dtn://far/x'].map((destination) => node.route({ destination })),
+  );
+  expect(decisions.map(({ hops }) => hops[0].node)).toEqual(['ipn:2.0', 'ipn:4.0', 'ipn:2.0']);
+});
+
 test('a plan that a newer version stored is refused untouched', async () => {
   const node = await rig();
   await node.show();

@@ -18,6 +18,7 @@ export { Ledger, STORING_MS, type LedgerState, type Queue } from './routing/ledg
 export type { Network, Surroundings } from './routing/network.js';
 export type { Query } from './routing/planner.js';
 export { Router, type Decision, type NextHop } from './routing/router.js';
+export { StaticRoutes } from './routing/static-routes.js';
 export { CACHE_TOLERANCE_MS, RouteCache } from './search/cache.js';
 export type { Edge } from './search/edge.js';
 export { ContactGraph } from './search/graph.js';

@@ -1,5 +1,12 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { EMPTY_PLAN, lastEndMs, MAX_PLAN_ENTRIES, Router, type Plan } from '@caravan/cgr';
+import {
+  EMPTY_PLAN,
+  lastEndMs,
+  MAX_PLAN_ENTRIES,
+  Router,
+  StaticRoutes,
+  type Plan,
+} from '@caravan/cgr';
 import { InvalidRequestError, pause, type ServiceContext } from '@caravan/platform';
 import { ConfiguredPlan, type Loaded } from './configured-plan.js';
 import { decodePlan, encodePlan } from './plan-body.js';
@@ -178,7 +185,13 @@ export class PlanStore {
 
   private prepare(head: PlanHead, plan: Plan): InForce {
     const { id: self, aliases, peers, routes } = this.context.config;
-    const router = new Router({ self, aliases, routes, peers: peers.map(({ id }) => id) }, plan);
+    // A peer with no URL may be listed only for its key, and lie beyond another node.
+    const table = new StaticRoutes(routes);
+    const neighbours = peers.filter(({ id, url }) => url !== undefined || !table.leadElsewhere(id));
+    const router = new Router(
+      { self, aliases, routes, peers: neighbours.map(({ id }) => id) },
+      plan,
+    );
     const endMs = plan.contacts.reduce(
       (latest, contact) => Math.max(latest, lastEndMs(contact)),
       0,

@@ -23,6 +23,12 @@ export class StaticRoutes {
       .sort((a, b) => exactness(b.to) - exactness(a.to));
   }
 
+  /** Whether a route that names this very node leads to it through another. */
+  leadElsewhere(node: NodeId): boolean {
+    const own = this.matching(node).find(({ to }) => exactness(to) >= exactness(node));
+    return own !== undefined && own.via !== node;
+  }
+
   /** The most exact first, and equals in the order of the configuration. */
   matching(destination: Eid): StaticRoute[] {
     return this.routes.filter(({ matches }) => matches(destination));
