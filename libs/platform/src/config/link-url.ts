@@ -54,7 +54,7 @@ const OPTIONS: { readonly [K in keyof LinkOptions]-?: Option<LinkOptions[K]> } =
     schemes: ['tcpcl', 'tcpclv3', 'ltp'],
     parse: (text) => whole(parseByteSize(text), 128),
   },
-  tls: { schemes: ['tcpcl'], parse: (text) => oneOf(['require', 'prefer', 'off'], text) },
+  tls: { schemes: ['tcpcl'], parse: (text) => oneOf(['require', 'prefer', 'off'] as const, text) },
   reactive: {
     schemes: ['tcpcl', 'tcpclv3'],
     parse: (text) => oneOf(['true', 'false'], text) === 'true',

@@ -65,7 +65,10 @@ const nodes = oneOrMore(
 const keyName = z.string().min(1).max(200);
 const dialect = z.enum(DIALECT_NAMES);
 const A_BLOCK = `a type number, or one of ${BLOCK_NAMES.join(', ')}`;
-const blocks = oneOrMore(z.union([z.int().min(0), z.enum(BLOCK_NAMES)], `write ${A_BLOCK}`), A_BLOCK);
+const blocks = oneOrMore(
+  z.union([z.int().min(0), z.enum(BLOCK_NAMES)], `write ${A_BLOCK}`),
+  A_BLOCK,
+);
 const hash = z.enum(['sha256', 'sha384', 'sha512']);
 const scope = z.int().min(0).max(7).describe("bp7: RFC 9173's scope flags. Default 7.");
 const action = z.enum(['admit', 'refuse']).describe('Whether such a bundle is taken at all.');
