@@ -1,17 +1,26 @@
+import type { AddressInfo } from 'node:net';
 import {
   isBusOutage,
   loadConfig,
   parseAddress,
+  parseMetricsAddress,
+  prometheusAddress,
   runService,
+  serveMetrics,
   SERVICE_NAMES,
+  startTelemetry,
   type Address,
+  type Config,
+  type Logger,
   type ServiceName,
   type StartService,
+  type Telemetry,
 } from '@caravan/platform';
 import { Argument, Option, type Command } from 'commander';
 import type { Report } from '../supervisor/child.js';
 import { checkIdentity } from '../supervisor/data-folder.js';
 import { processLogger } from '../supervisor/logging.js';
+import { answerSupervisor } from '../supervisor/metrics.js';
 import { parsedBy, withExamples } from '../terminal/help.js';
 
 const SERVICES: Readonly<Record<ServiceName, () => Promise<{ start: StartService }>>> = {
@@ -26,6 +35,7 @@ const SERVICES: Readonly<Record<ServiceName, () => Promise<{ start: StartService
 interface Options {
   readonly config: string;
   readonly health?: Address;
+  readonly metrics?: string;
   readonly supervised?: boolean;
 }
 
@@ -47,6 +57,23 @@ function stopSignal(supervised: boolean): AbortSignal {
   return stopping.signal;
 }
 
+async function openTelemetry(
+  service: ServiceName,
+  config: Config,
+  options: Options,
+  log: Logger,
+): Promise<Telemetry> {
+  const address = options.metrics || (config.metrics ?? prometheusAddress(process.env));
+  const scraped = address !== undefined;
+  const telemetry = await startTelemetry({ service, node: config.id, log, scraped });
+  if (options.supervised) answerSupervisor(telemetry.scrape);
+  else if (scraped) {
+    const { port } = (await serveMetrics(address, telemetry.scrape)).address() as AddressInfo;
+    log.info(`metrics are at http://${address.replace(/\d+$/, String(port))}/metrics`);
+  }
+  return telemetry;
+}
+
 async function serve(service: ServiceName, options: Options): Promise<void> {
   const { supervised = false, health } = options;
   const signal = stopSignal(supervised);
@@ -64,8 +91,11 @@ async function serve(service: ServiceName, options: Options): Promise<void> {
     else log.info(`${service} of ${config.id} is ready`);
   };
   try {
+    const telemetry = await openTelemetry(service, config, options, log);
     const { start } = await SERVICES[service]();
-    await runService(service, config, start, { log, signal, health, onReady });
+    await runService(service, config, start, { log, signal, health, onReady }).finally(
+      telemetry.stop,
+    );
   } catch (error) {
     const lasting = !started && !isBusOutage(error);
     log.fatal({ err: error }, started ? 'failed' : 'cannot start');
@@ -92,6 +122,14 @@ export function define(command: Command): void {
       new Option('--health <host:port>', 'answer HTTP probes at /livez and /readyz')
         .env('CARAVAN_HEALTH')
         .argParser(parsedBy(parseAddress)),
+    )
+    .addOption(
+      new Option(
+        '--metrics <[host:]port>',
+        'answer Prometheus at /metrics; a port alone is on loopback',
+      )
+        .env('CARAVAN_METRICS')
+        .argParser(parsedBy((text) => text && parseMetricsAddress(text))),
     )
     .addOption(new Option('--supervised', 'as a child of `caravan up`').hideHelp())
     .action(serve);

@@ -8,9 +8,14 @@ import { paint, printable } from '../terminal/text.js';
 
 const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
-function announce({ id, api, listen }: NodeRecord, data: string): void {
+function announce({ id, api, listen, metrics }: NodeRecord, data: string): void {
   print(paint('bold', `Node ${printable(id)} is ready. Ctrl-C stops it.`));
-  printTable([], [...listen.map((url) => ['listen', url]), ['api', api], ['data', data]], '  ');
+  const scraped = metrics === undefined ? [] : [['metrics', `http://${metrics}/metrics`]];
+  printTable(
+    [],
+    [...listen.map((url) => ['listen', url]), ['api', api], ...scraped, ['data', data]],
+    '  ',
+  );
 }
 
 async function up(flags: UpFlags & { readonly json?: boolean }): Promise<void> {
@@ -57,6 +62,12 @@ export function define(command: Command): void {
     .option('--policy <file>', 'the security policy (default: authenticate every hop)')
     .addOption(new Option('--insecure', 'require nothing and add nothing').conflicts('policy'))
     .option('--plan <file>', "a contact plan: ION's, HDTN's or YAML")
+    .addOption(
+      new Option(
+        '--metrics <[host:]port>',
+        'answer Prometheus at /metrics; a port alone is on loopback',
+      ).env('CARAVAN_METRICS'),
+    )
     .option('--log-level <level>', 'debug, info, warn or error')
     .option('--json', 'print the addresses as JSON once the node is ready')
     .action(up);

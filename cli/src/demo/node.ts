@@ -36,6 +36,8 @@ export class DemoNode {
     const up = (this.up = spawn(process.execPath, [CARAVAN, 'up', '--json', '--config', config], {
       // With the channel, a node stops by itself if the demo is killed.
       stdio: ['ignore', 'pipe', log, 'ipc'],
+      // Three nodes cannot share one port.
+      env: { ...process.env, CARAVAN_METRICS: '', OTEL_EXPORTER_PROMETHEUS_PORT: '0' },
     }));
     closeSync(log);
     const isReady = await new Promise<boolean>((resolve, reject) => {

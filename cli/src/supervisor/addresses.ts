@@ -24,6 +24,7 @@ export interface Addresses {
   /** The settings, with a port in every address that the node listens on. */
   readonly written: Written;
   readonly api: string;
+  readonly metrics: string | undefined;
   readonly listen: readonly string[];
   readonly ports: Readonly<Record<string, number>>;
 }
@@ -68,6 +69,7 @@ export async function settleAddresses(
   }
   const api = await settleTcp(['api', 'listen'], config.api.listen);
   const keys = await settleTcp(['keys', 'listen'], config.keys.listen);
+  const metrics = config.metrics && (await settleTcp(['metrics'], config.metrics));
   const { servers } = config.bus;
   const section = (name: string, changes: Written): Written => ({
     [name]: { ...(written[name] as Written | undefined), ...changes },
@@ -76,6 +78,7 @@ export async function settleAddresses(
     written: {
       ...written,
       listen,
+      metrics,
       ...section('api', { listen: api }),
       ...section('keys', { listen: keys }),
       ...section('bus', {
@@ -83,6 +86,7 @@ export async function settleAddresses(
       }),
     },
     api,
+    metrics,
     listen,
     ports,
   };

@@ -6,6 +6,7 @@ import {
   nodeRecordFile,
   readNodeRecord,
   resolvePath,
+  serveMetrics,
   SERVICE_NAMES,
   type Config,
   type Logger,
@@ -23,6 +24,7 @@ import { checkIdentity, rememberIdentity } from './data-folder.js';
 import { natsLaunch, serviceLaunch } from './launch.js';
 import { lockDataFolder } from './lock.js';
 import { processLogger } from './logging.js';
+import { NodeMetrics } from './metrics.js';
 import { endOrphans } from './orphans.js';
 import type { SettingPath, Settings } from './settings.js';
 import { Supervisor } from './supervisor.js';
@@ -116,13 +118,17 @@ async function supervise(
   const earlier = readNodeRecord(data);
   if (earlier) await endOrphans(earlier, configFile);
 
-  const { written, api, listen, ports } = await settleAddresses(settings, earlier?.ports);
+  const { written, api, metrics, listen, ports } = await settleAddresses(settings, earlier?.ports);
   await updatePrivateFile(configFile, stringify(written));
   const config = loadConfig(configFile);
   await rememberIdentity(config);
   const { accounts } = await ensureCredentials(config);
+  const gathered = new NodeMetrics();
   const launches = Object.fromEntries([
-    ...SERVICE_NAMES.map((name) => [name, serviceLaunch(name, configFile, config.replicas > 1)]),
+    ...SERVICE_NAMES.map((name) => [
+      name,
+      gathered.watching(serviceLaunch(name, configFile, config.replicas > 1)),
+    ]),
     ['nats', natsServer && (await ownBus(natsServer, config, accounts))],
   ]) as Record<string, Launch>;
   if (control.stop.aborted) return;
@@ -130,7 +136,7 @@ async function supervise(
   const { id, credentials, replicas } = config;
   let record: NodeRecord = {
     ...{ version: 1, id, pid: process.pid, state: 'starting' },
-    ...{ api, listen, credentials, config: configFile, ports, processes: [] },
+    ...{ api, metrics, listen, credentials, config: configFile, ports, processes: [] },
   };
   const note = (changes: Partial<NodeRecord>): void =>
     writeRecord(data, (record = { ...record, ...changes }), log);
@@ -138,6 +144,9 @@ async function supervise(
   const supervisor = new Supervisor({ launches, replicas, onChange }, log);
   control.kill.addEventListener('abort', () => supervisor.kill());
   const stopped = once(control.stop, 'abort');
+  const scraping = metrics
+    ? await serveMetrics(metrics, () => gathered.scrape(record.processes))
+    : undefined;
   try {
     await Promise.race([supervisor.start(), stopped]);
     if (control.stop.aborted) return;
@@ -146,6 +155,7 @@ async function supervise(
     await stopped;
     log.info('stopping');
   } finally {
+    scraping?.close().closeAllConnections();
     await supervisor.stop();
     note({ state: 'stopped' });
   }

@@ -1,7 +1,13 @@
 import { dirname, resolve } from 'node:path';
 import { nodeOf, parseEid } from '@caravan/bundle';
 import { DocumentError, parseYaml, readText, type YamlDocument } from '@caravan/documents';
-import { checkConfig, configSchema, withoutBlanks, type Config } from '@caravan/platform';
+import {
+  checkConfig,
+  configSchema,
+  prometheusAddress,
+  withoutBlanks,
+  type Config,
+} from '@caravan/platform';
 import { UsageError } from '../exit.js';
 import { readIdentity } from './data-folder.js';
 
@@ -20,6 +26,7 @@ export interface UpFlags {
   readonly insecure?: boolean;
   readonly plan?: string;
   readonly logLevel?: string;
+  readonly metrics?: string;
 }
 
 /** Settings as they are written in a file, before defaults and conversions. */
@@ -98,6 +105,9 @@ function applyFlags(overlay: Overlay, flags: UpFlags): void {
   if (data !== undefined) overlay.set('data', data && resolve(data), `--data ${data}`);
   if (plan !== undefined) overlay.set('plan', plan && resolve(plan), `--plan ${plan}`);
   if (logLevel !== undefined) overlay.set('logLevel', logLevel, `--log-level ${logLevel}`);
+  if (flags.metrics) overlay.set('metrics', flags.metrics, `--metrics ${flags.metrics}`);
+  const standard = overlay.written.metrics === undefined && prometheusAddress(process.env);
+  if (standard) overlay.set('metrics', standard, 'OTEL_EXPORTER_PROMETHEUS_HOST and _PORT');
   if (api !== undefined) overlay.setApi(api);
   if (listen !== undefined) overlay.setListen(listen);
   for (const peer of flags.peer ?? []) overlay.setPeer('url', '--peer', peer);

@@ -11,6 +11,7 @@ import { awaitJetStream } from './bus/outage.js';
 import { openBucket } from './bus/streams.js';
 import type { Config } from './config/load.js';
 import type { Logger } from './log.js';
+import { measureReplica } from './telemetry/replica-metrics.js';
 import { Alarms, Tallies } from './vitals.js';
 
 /** What one replica of a service is given. */
@@ -62,7 +63,7 @@ export async function openContext(
     signal,
     blobs: new BlobStore(bus),
     alarms: new Alarms(log),
-    tallies: new Tallies(),
+    tallies: new Tallies(config.peers.map(({ id }) => id)),
     audit: auditOver(bus, service),
     state: () =>
       (bucket ??= openBucket(bus, service, config.bus.replicas).catch((error: unknown) => {
@@ -73,6 +74,7 @@ export async function openContext(
     describeLinks: () => [],
   };
   answerForReplica(context);
+  measureReplica(context);
   return context;
 }
 

@@ -27,6 +27,7 @@ export {
 } from './config/load.js';
 export type { Config } from './config/load.js';
 export { configJsonSchema, configSchema } from './config/schema.js';
+export { parseMetricsAddress } from './config/telemetry.js';
 export { parseAddress, parseByteSize, parseDurationMs, type Address } from './config/values.js';
 export { openContext } from './context.js';
 export type { RunningService, ServiceContext, StartService } from './context.js';
@@ -35,6 +36,19 @@ export { createLogger, type LogDestination, type Logger } from './log.js';
 export { pause, retryUntil } from './retry.js';
 export { runService, type ServiceOptions } from './run-service.js';
 export { SequenceSource } from './sequence.js';
+export { prometheusAddress } from './telemetry/environment.js';
+export { gauge, Stopwatch, type Reading } from './telemetry/instruments.js';
+export { serveMetrics } from './telemetry/scrape-server.js';
+export {
+  concludeBatch,
+  follow,
+  followBatch,
+  startTrace,
+  traceFields,
+  withTrace,
+} from './telemetry/spans.js';
+export type { BundleSpan, Carrier, Facts } from './telemetry/spans.js';
+export { startTelemetry, type Telemetry } from './telemetry/start.js';
 export { Alarms, Tallies } from './vitals.js';
 export { nodeRecordFile, readNodeRecord } from './host/node-record.js';
 export type { NodeRecord, ProcessRecord } from './host/node-record.js';

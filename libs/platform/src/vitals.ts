@@ -1,6 +1,6 @@
 import type { Alarm, Tally } from '@caravan/contracts';
-import { metrics } from '@opentelemetry/api';
 import type { Logger } from './log.js';
+import { counter, MAX_LABEL_SETS, OVERFLOW } from './telemetry/instruments.js';
 
 /** Conditions that need an operator. They show in `caravan status` until they are cleared. */
 export class Alarms {
@@ -23,11 +23,23 @@ export class Alarms {
   }
 }
 
-const MAX_LABEL_SETS = 500;
+const MAX_STRANGERS = 16;
+const MAX_STRANGER_LENGTH = 100;
 
 /** Counters that show in `caravan status`, and as the metric `caravan.NAME`. Add once a batch. */
 export class Tallies {
   private readonly byName = new Map<string, Map<string, Tally>>();
+  private readonly strangers = new Set<string>();
+
+  constructor(private readonly peers: readonly string[] = []) {}
+
+  /** A node ID that anyone may have claimed, as a label: all but the first few strangers share one. */
+  neighbourLabel(id: string): string {
+    if (id === '' || this.peers.includes(id) || this.strangers.has(id)) return id;
+    if (this.strangers.size === MAX_STRANGERS || id.length > MAX_STRANGER_LENGTH) return 'other';
+    this.strangers.add(id);
+    return id;
+  }
 
   add(name: string, labels: Readonly<Record<string, string>> = {}, value = 1): void {
     const series = this.byName.get(name) ?? this.create(name);
@@ -36,7 +48,7 @@ export class Tallies {
     const key = fits ? wanted : '';
     const tally = series.get(key);
     if (tally) tally.value += value;
-    else series.set(key, { name, labels: fits ? labels : { overflow: 'true' }, value });
+    else series.set(key, { name, labels: fits ? labels : OVERFLOW, value });
   }
 
   list(): Tally[] {
@@ -46,12 +58,7 @@ export class Tallies {
   private create(name: string): Map<string, Tally> {
     const series = new Map<string, Tally>();
     this.byName.set(name, series);
-    metrics
-      .getMeter('caravan')
-      .createObservableCounter(`caravan.${name}`)
-      .addCallback((result) =>
-        series.forEach(({ value, labels }) => result.observe(value, labels)),
-      );
+    counter(name, () => series.values());
     return series;
   }
 }

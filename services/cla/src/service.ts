@@ -13,6 +13,7 @@ import { localEngineOf, LtpEngine, remoteEngineOf } from './datagram/ltp-engine.
 import { listenUdp, serveUdpPeer } from './datagram/udp.js';
 import { recoverPrefixes } from './inbound/prefixes.js';
 import { tlsModeOf, type Peer } from './link.js';
+import { measureLinks } from './metrics.js';
 import { Dispatch } from './outbound/dispatch.js';
 import { Renewals } from './renewals.js';
 import { bindListener } from './replicas.js';
@@ -81,6 +82,7 @@ export async function start(outer: ServiceContext): Promise<RunningService> {
     },
   };
   outer.describeLinks = () => cla.board.list();
+  measureLinks(outer);
   void cla.contacts.follow(deadline.signal);
   const renewing = cla.renewals.run(deadline.signal);
 

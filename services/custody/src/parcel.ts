@@ -8,6 +8,7 @@ import {
   type Handling,
 } from '@caravan/bundle';
 import type { BundleBytes as BusBytes, Service, StoredItem } from '@caravan/contracts';
+import { withTrace } from '@caravan/platform';
 
 /** A bundle in the agent's hands, with what is stored about it. */
 export interface Parcel {
@@ -36,7 +37,10 @@ export function withItem(parcel: Parcel, changes: Partial<StoredItem>): Parcel {
 
 export function withBundle(parcel: Parcel, bundle: Bundle): Parcel {
   if (bundle === parcel.bundle) return parcel;
-  return parcelOf({ ...parcel.item, bundle: forBus(bundle) }, bundle);
+  return parcelOf(
+    { ...parcel.item, bundle: withTrace(forBus(bundle), parcel.item.bundle) },
+    bundle,
+  );
 }
 
 /** What a local application asked for comes before the bundle's flags, which cannot always say it. */

@@ -6,7 +6,7 @@ import {
   type RouteDecision,
   type RouteQuery,
 } from '@caravan/contracts';
-import type { Caller, ServiceContext } from '@caravan/platform';
+import { followBatch, type Caller, type ServiceContext } from '@caravan/platform';
 import type { Catalogue } from './store/catalogue.js';
 
 const CALL_TIMEOUT_MS = 3000;
@@ -21,6 +21,8 @@ const NO_ROUTE: RouteDecision = { hops: [], fragmentBytes: 0, stable: false };
 function keyOf({ destination, via, previousHop, critical }: RouteQuery): string {
   return `${destination} ${via} ${previousHop} ${critical}`;
 }
+
+const usual = (query: RouteQuery): boolean => query.excluded.length === 0;
 
 /** Asks the routing service, and remembers the answers that it calls stable. */
 export class Router {
@@ -55,10 +57,27 @@ export class Router {
   /** `leaving` is what the backlog counts although it is among the queries. */
   async route(queries: readonly RouteQuery[], leaving?: Backlog): Promise<RouteDecision[]> {
     const { known } = this;
-    const usual = (query: RouteQuery): boolean => query.excluded.length === 0;
     const decisions = queries.map((query) =>
       usual(query) && query.booking === '' ? known.get(keyOf(query)) : undefined,
     );
+    const spans = followBatch('custody.route', queries, (query) => query);
+    const routes = await this.complete(queries, decisions, known, leaving);
+    spans?.forEach((span, at) => {
+      const neighbour = routes[at]?.hops.map(({ node }) => node).join(' ');
+      span
+        .note({ neighbour, remembered: decisions[at] !== undefined })
+        .end(neighbour ? undefined : 'no-route');
+    });
+    return routes;
+  }
+
+  /** Asks for the decisions that are not known. */
+  private async complete(
+    queries: readonly RouteQuery[],
+    decisions: readonly (RouteDecision | undefined)[],
+    known: Map<string, RouteDecision>,
+    leaving: Backlog | undefined,
+  ): Promise<RouteDecision[]> {
     const open = queries.filter((_, at) => decisions[at] === undefined);
     if (open.length === 0) return decisions as RouteDecision[];
 

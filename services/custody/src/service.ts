@@ -1,6 +1,8 @@
 import { once, setMaxListeners } from 'node:events';
 import { CustodyServiceDefinition } from '@caravan/contracts';
 import {
+  concludeBatch,
+  followBatch,
   holdLease,
   pause,
   retryUntil,
@@ -13,6 +15,7 @@ import { doChores } from './chores.js';
 import { searchHistory } from './history/search.js';
 import { receive } from './intake.js';
 import { inventory, listHeld } from './inventory.js';
+import { measureStore } from './metrics.js';
 import { cancel } from './procedures/cancellation.js';
 import { collect, confirm } from './procedures/local-delivery.js';
 import { deregister, register } from './procedures/registration.js';
@@ -30,7 +33,10 @@ const done = (): Record<string, never> => ({});
 
 function handlersFor(agent: Agent): Handlers<typeof CustodyServiceDefinition> {
   return {
-    receive: async (request) => ({ outcomes: await receive(agent, request) }),
+    receive: async (request) => {
+      const spans = followBatch('custody.store', request.admitted, ({ bundle }) => bundle);
+      return { outcomes: await concludeBatch(spans, receive(agent, request)) };
+    },
     take: (request) => take(agent, request),
     settle: (request) => settle(agent, request).then(done),
     renew: ({ leases, blobs }) => {
@@ -57,7 +63,7 @@ function handlersFor(agent: Agent): Handlers<typeof CustodyServiceDefinition> {
 async function serveTerm(
   context: ServiceContext,
   held: AbortSignal,
-  onServing: () => void,
+  onServing: (agent: Agent) => void,
 ): Promise<void> {
   const { bus, log, alarms } = context;
   const term = new AbortController();
@@ -83,7 +89,8 @@ async function serveTerm(
   const serving = bus.serve(CustodyServiceDefinition, handlersFor(agent));
   const chores = doChores(agent);
   log.info({ usedBytes: agent.store.catalogue.usedBytes }, 'holding the store');
-  await bus.connection.flush().then(onServing, onServing);
+  await bus.connection.flush().catch(() => undefined);
+  onServing(agent);
 
   await ended;
   changes.unsubscribe();
@@ -105,8 +112,15 @@ export async function start(context: ServiceContext): Promise<RunningService> {
   const version = await retryUntil(context.signal, () => storedVersion(context));
   refuseNewer(version);
 
-  let onServing = (): void => undefined;
-  const serving = new Promise<void>((resolve) => (onServing = resolve));
+  let agent: Agent | undefined;
+  let onFirstTerm = (): void => undefined;
+  const serving = new Promise<void>((resolve) => (onFirstTerm = resolve));
+  const onServing = (holder: Agent): void => {
+    if (!holder.signal.aborted) agent = holder;
+    holder.signal.addEventListener('abort', () => (agent = undefined));
+    onFirstTerm();
+  };
+  measureStore(() => agent);
   const terms = holdLease(context, 'store', (held) => serveTerm(context, held, onServing));
   await within(START_PATIENCE_MS, serving);
   return { stop: () => terms };

@@ -1,4 +1,5 @@
 import type { StoredItem } from '@caravan/contracts';
+import { traceFields, type Carrier } from '@caravan/platform';
 import type { Agent } from './agent.js';
 import { logOf, type EventDetails, type EventKind } from './history/recorder.js';
 import { BLANK_ITEM, type Parcel } from './parcel.js';
@@ -12,6 +13,8 @@ interface Happening {
   readonly kind: EventKind;
   readonly details: EventDetails;
   readonly ids: string[];
+  /** Of the first bundle, which is the one that the log names. */
+  readonly trace: string | undefined;
 }
 
 const sameAddress = (a: ShelfAddress, b: ShelfAddress): boolean =>
@@ -65,12 +68,12 @@ export class Transaction {
     return this.memories.has(memory) || this.agent.memory.has(memory);
   }
 
-  note(kind: EventKind, id: string, details: EventDetails = {}): void {
+  note(kind: EventKind, id: string, details: EventDetails = {}, traced?: Carrier): void {
     const same = this.happenings.findLast(
       (other) => other.kind === kind && sameDetails(other.details, details),
     );
     if (same) same.ids.push(id);
-    else this.happenings.push({ kind, details, ids: [id] });
+    else this.happenings.push({ kind, details, ids: [id], trace: traced?.trace });
   }
 
   /**
@@ -95,18 +98,25 @@ export class Transaction {
     await store.flush({ emptiedOnly: lazily });
   }
 
-  private publicise({ kind, ids, details }: Happening): void {
+  private publicise({ kind, ids, details, trace }: Happening): void {
     const { context, logLimit } = this.agent;
     const { peer = '', reason = '', rule = '' } = details;
     const labels: Partial<Record<EventKind, Record<string, string>>> = {
       received: { origin: reason },
       forwarded: { neighbour: peer },
       deleted: { reason },
-      refused: { reason, neighbour: peer, rule },
+      refused: {
+        reason,
+        neighbour: kind === 'refused' ? context.tallies.neighbourLabel(peer) : '',
+        rule,
+      },
     };
     context.tallies.add(`bundles.${kind.replace('-', '_')}`, labels[kind], ids.length);
     if (logOf(kind) !== 'passage' && logLimit.allows()) {
-      context.log.warn({ ...details, bundle: ids[0], count: ids.length }, `bundle ${kind}`);
+      context.log.warn(
+        { ...details, bundle: ids[0], count: ids.length, ...traceFields(trace) },
+        `bundle ${kind}`,
+      );
     }
   }
 }

@@ -26,8 +26,11 @@ type Output<M extends MethodShape> = M['responseStream'] extends true
 export interface Operation<In = unknown, Out = unknown> {
   /** Who may call it, besides operators. */
   readonly role: Role | 'anyone';
-  /** `signal` aborts when the caller has gone, has lost its access, or the gateway stops. */
-  run(request: In, caller: ApiCaller, signal: AbortSignal): Out;
+  /**
+   * `signal` aborts when the caller has gone, has lost its access, or the gateway stops. `trace` is
+   * the caller's own `traceparent`.
+   */
+  run(request: In, caller: ApiCaller, signal: AbortSignal, trace?: string): Out;
 }
 
 export type Operations<S extends ServiceShape> = {
@@ -59,9 +62,10 @@ export function invoke(
   request: unknown,
   caller: ApiCaller,
   signal: AbortSignal,
+  trace?: string,
 ): unknown {
   const operation = Object.hasOwn(area.operations, method) ? area.operations[method] : undefined;
   if (operation === undefined) throw new RangeError(`there is no operation ${method}`);
   caller.requireRole(operation.role, method);
-  return operation.run(request, caller, signal);
+  return operation.run(request, caller, signal, trace);
 }

@@ -1,4 +1,4 @@
-import type { RunningService, ServiceContext } from '@caravan/platform';
+import { gauge, type RunningService, type ServiceContext } from '@caravan/platform';
 import { Engine } from './engine/engine.js';
 import { Housekeeping } from './housekeeping.js';
 import { readConfigured } from './management/configured.js';
@@ -14,6 +14,7 @@ export async function startService(context: ServiceContext): Promise<RunningServ
   const activity = new Activity();
   const housekeeping = new Housekeeping(context, await readConfigured(config), activity);
   const store = new TokenStore(context, housekeeping);
+  gauge('token.ready', () => [{ value: Number(store.isReady) }]);
   await store.start();
 
   const access = new Access(context);

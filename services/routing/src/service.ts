@@ -1,5 +1,10 @@
 import { PlanServiceDefinition, RoutingServiceDefinition } from '@caravan/contracts';
-import { retryUntil, type RunningService, type ServiceContext } from '@caravan/platform';
+import {
+  followBatch,
+  retryUntil,
+  type RunningService,
+  type ServiceContext,
+} from '@caravan/platform';
 import { Bookkeeper } from './bookkeeper.js';
 import { operatorHandlers } from './operator.js';
 import { PlanStore } from './plan-store.js';
@@ -12,7 +17,15 @@ export async function start(context: ServiceContext): Promise<RunningService> {
   const hearing = bus.hear('routes-changed', () => plans.doubt());
   const servings = [
     bus.serve(RoutingServiceDefinition, {
-      route: async (request) => ({ decisions: await bookkeeper.route(request) }),
+      route: async (request) => {
+        const spans = followBatch('routing.route', request.queries, (query) => query);
+        const decisions = await bookkeeper.route(request).catch((error: unknown) => {
+          spans?.forEach((span) => span.end('failed'));
+          throw error;
+        });
+        spans?.forEach((span, at) => span.note({ routes: decisions[at]?.hops.length }).end());
+        return { decisions };
+      },
       schedule: async () => ({
         neighbours: linkSchedules((await plans.current()).router.network, Date.now()),
       }),

@@ -29,7 +29,10 @@ import {
 } from '@caravan/contracts';
 import {
   BATCH_BYTES,
+  concludeBatch,
+  followBatch,
   InvalidRequestError,
+  withTrace,
   type Caller,
   type ServiceContext,
 } from '@caravan/platform';
@@ -45,6 +48,7 @@ import {
 import { securityReasonCode } from '@caravan/protection';
 import { watchingPayloads, type Enforcers } from './enforcers.js';
 import { outcomeOf, type Setback, type Setbacks } from './setbacks.js';
+import { factsOf, tracingKeys } from './tracing.js';
 
 const CUSTODY_TIMEOUT_MS = 8000;
 /** Protection makes bundles grow, so one batch may need several calls to custody. */
@@ -89,9 +93,13 @@ function serviceFor({ wrapped }: Admission, asked: Service | undefined): Service
   return { priority, critical, bestEffort, reliable };
 }
 
-function admittedOf(admission: Admission, service: Service | undefined): Admitted {
+function admittedOf(
+  admission: Admission,
+  offered: WireBytes,
+  service: Service | undefined,
+): Admitted {
   return {
-    bundle: encodeBundle(admission.bundle) as WireBytes,
+    bundle: withTrace(encodeBundle(admission.bundle) as WireBytes, offered),
     protection: admission.assurance as Admitted['protection'],
     service: serviceFor(admission, service),
     via: admission.via ?? '',
@@ -155,13 +163,27 @@ export class Intake {
     services: readonly (Service | undefined)[],
     judge: (bytes: BundleBytes, node: Enforcer) => Promise<Judgement>,
   ): Promise<Outcomes> {
+    const spans = followBatch('security.admit', bundles, (bytes) => bytes as WireBytes);
+    spans?.forEach((span, at) => span.note(factsOf(bundles[at] ?? NO_BUNDLE)));
+    const work = this.judgeAndHandOver(origin, bundles, services, judge);
+    return { outcomes: await concludeBatch(spans, work) };
+  }
+
+  private async judgeAndHandOver(
+    origin: Origin,
+    bundles: readonly BundleBytes[],
+    services: readonly (Service | undefined)[],
+    judge: (bytes: BundleBytes, node: Enforcer) => Promise<Judgement>,
+  ): Promise<Outcome[]> {
     const made: string[] = [];
     const hasBlobs = bundles.some(({ payload }) => payload);
     const current = await this.enforcers.current();
     const node = hasBlobs
       ? watchingPayloads(current, (data) => made.push(...blobsOf(data)))
       : current;
-    const judgements = await this.setbacks.each(bundles, (bytes) => judge(bytes, node));
+    const judgements = await this.setbacks.each(bundles, (bytes) =>
+      judge(bytes, tracingKeys(node, bytes)),
+    );
 
     const outcomes = new Array<Outcome>(bundles.length);
     const handovers: Handover[] = [];
@@ -189,12 +211,12 @@ export class Intake {
       await this.handOver(handover, spent, outcomes);
     }
     this.count(judgements);
-    return { outcomes };
+    return outcomes;
   }
 
   private encode(admission: Admission, bytes: BundleBytes, service?: Service): Admitted | Setback {
     try {
-      return admittedOf(admission, service);
+      return admittedOf(admission, bytes as WireBytes, service);
     } catch (error) {
       return this.setbacks.afterFailure(bytes, error);
     }

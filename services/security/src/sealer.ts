@@ -14,10 +14,11 @@ import type {
   SealRequest,
   SealResponse,
 } from '@caravan/contracts';
-import type { ServiceContext } from '@caravan/platform';
+import { followBatch, type ServiceContext } from '@caravan/platform';
 import { reject, seal, untouchedFormats, type Departure } from '@caravan/policy';
 import type { Enforcers } from './enforcers.js';
 import { outcomeOf, type Setback, type Setbacks } from './setbacks.js';
+import { tracingKeys } from './tracing.js';
 
 /** Room in the reply for the framing of one part, and of each blob range in it. */
 const FRAMING_BYTES = 64;
@@ -46,10 +47,11 @@ export class Sealer {
       maxBytes: request.maxBundleBytes || Infinity,
     };
     const node = await this.enforcers.current();
+    const spans = followBatch('security.seal', request.bundles, (bytes) => bytes);
     const results = await this.setbacks.each(
       request.bundles,
       async (bytes): Promise<Sealed | Setback> => {
-        const result = await seal(bytes, departure, node);
+        const result = await seal(bytes, departure, tracingKeys(node, bytes));
         if (!result.ok) return result;
         const parts = result.parts.map((part) => encodeBundle(part) as WireBytes);
         return { parts, failure: undefined, resumable: result.resumable };
@@ -65,6 +67,9 @@ export class Sealer {
       'parts' in result
         ? result
         : this.failed(result, request.bundles[at] as BundleBytes, departure),
+    );
+    spans?.forEach((span, at) =>
+      span.note({ parts: sealed[at]?.parts.length }).end(sealed[at]?.failure?.reason),
     );
     const count = sealed.filter(({ parts }) => parts.length > 0).length;
     if (count > 0) this.context.tallies.add('security.results', { result: 'sealed' }, count);

@@ -7,6 +7,7 @@ import { keySettings } from './keys.js';
 import { linkSettings } from './links.js';
 import { routingSettings } from './routing.js';
 import { securitySettings } from './security.js';
+import { telemetrySettings } from './telemetry.js';
 import { nodeId, path } from './values.js';
 
 export const configSchema = z.strictObject({
@@ -20,6 +21,7 @@ export const configSchema = z.strictObject({
     .enum(['debug', 'info', 'warn', 'error'])
     .default('info')
     .describe('The least that is logged.'),
+  ...telemetrySettings,
   ...busSettings,
   ...linkSettings,
   ...routingSettings,

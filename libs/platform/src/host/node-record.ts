@@ -20,6 +20,8 @@ export interface NodeRecord {
   readonly state: 'starting' | 'running' | 'stopped';
   /** `HOST:PORT` of the API. */
   readonly api: string;
+  /** `HOST:PORT` for Prometheus, if it was asked for. */
+  readonly metrics?: string | undefined;
   /** The folder that has a folder for each holder of credentials. */
   readonly credentials: string;
   /** The effective configuration, which `loadConfig` reads. */

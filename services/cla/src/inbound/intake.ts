@@ -7,7 +7,14 @@ import {
   type Origin,
   type Outcome,
 } from '@caravan/contracts';
-import { BATCH_BYTES, pause, type LinkUrl } from '@caravan/platform';
+import {
+  BATCH_BYTES,
+  pause,
+  startTrace,
+  withTrace,
+  type BundleSpan,
+  type LinkUrl,
+} from '@caravan/platform';
 import type { Answer } from '@caravan/tcpcl';
 import type { Cla } from '../cla.js';
 import { blobsOf, formatsOf } from '../link.js';
@@ -37,6 +44,7 @@ interface Entry {
   readonly large: boolean;
   readonly reply: Answerable;
   answered: boolean;
+  readonly span: BundleSpan | undefined;
 }
 
 export function originOf(url: LinkUrl, neighbour: string, proven: boolean): Origin {
@@ -86,7 +94,9 @@ export class Intake {
   /** The answer is `accepted` once the bundle is stored, or dropped with a recorded reason. */
   offer(bundle: BundleBytes | Promise<BundleBytes>, reply: Answerable): void {
     const large = bundle instanceof Promise;
-    const entry: Entry = { bundle: undefined, heldBytes: 0, large, reply, answered: false };
+    const { link, neighbour } = this.options.origin;
+    const span = startTrace('cla.receive')?.note({ link, neighbour });
+    const entry: Entry = { bundle: undefined, heldBytes: 0, large, reply, answered: false, span };
     this.entries.push(entry);
     if (!large) return this.ready(entry, bundle);
     this.large++;
@@ -107,7 +117,7 @@ export class Intake {
   }
 
   private ready(entry: Entry, bundle: BundleBytes): void {
-    entry.bundle = bundle;
+    entry.bundle = withTrace(bundle, entry.span);
     entry.heldBytes = bundle.head.length + bundle.tail.length;
     this.heldBytes += entry.heldBytes;
     this.cla.heldInboundBytes += entry.heldBytes;
@@ -178,6 +188,7 @@ export class Intake {
     this.cla.heldInboundBytes -= entry.heldBytes;
     if (entry.large) this.large--;
     if (entry.bundle?.payload) this.cla.renewals.release(blobsOf(entry.bundle));
+    entry.span?.end(answer === 'accepted' ? undefined : answer);
     entry.reply.answer(answer);
   }
 

@@ -8,6 +8,7 @@ import {
   type TakeResponse,
   type Ticket,
 } from '@caravan/contracts';
+import type { BundleSpan } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 import { blobsOf, type Link, type Transfer, type TransferResult } from '../link.js';
 import { Fates, keptPayloadBytes } from './fate.js';
@@ -19,6 +20,8 @@ const HOLDING = 'bundles wait: ';
 interface Lease {
   readonly name: string;
   unsettled: number;
+  /** Of the bundles that are traced. */
+  readonly spans: ReadonlyMap<Outgoing | undefined, BundleSpan> | undefined;
 }
 
 /** The bundles that one link has taken from custody and not yet settled. */
@@ -39,8 +42,13 @@ export class Flight {
   }
 
   /** Makes the transfers of a batch. A bundle is sent once all of its parts are. */
-  board(taken: TakeResponse, sealed: readonly Sealed[]): Transfer[] {
-    const lease = { name: taken.lease, unsettled: taken.bundles.length };
+  board(
+    taken: TakeResponse,
+    sealed: readonly Sealed[],
+    traced?: ReadonlyMap<number, BundleSpan>,
+  ): Transfer[] {
+    const spans = traced && new Map([...traced].map(([at, span]) => [taken.bundles[at], span]));
+    const lease = { name: taken.lease, unsettled: taken.bundles.length, spans };
     const transfers: Transfer[] = [];
     let holdUp = '';
     taken.bundles.forEach((outgoing, at) => {
@@ -97,11 +105,14 @@ export class Flight {
 
   private settle(
     lease: Lease,
-    { ticket }: Outgoing,
+    outgoing: Outgoing,
     spent: readonly string[],
     outcome: Outcome | undefined,
     keptPayloadBytes = 0,
   ): void {
+    const { ticket } = outgoing;
+    const { url, neighbour } = this.link;
+    lease.spans?.get(outgoing)?.note({ link: url.scheme, neighbour }).end(outcome?.reason);
     if (outcome) this.settlement.unsent({ ticket, outcome, keptPayloadBytes });
     else this.settlement.sent(ticket as Ticket);
     if (spent.length > 0) this.settlement.spend(spent);

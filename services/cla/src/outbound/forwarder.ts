@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { BundleBytes, Carriage, TakeRequest, TakeResponse, Window } from '@caravan/contracts';
-import { BATCH_BYTES, pause } from '@caravan/platform';
+import { BATCH_BYTES, followBatch, pause } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 import { laneOf, type Link } from '../link.js';
 import { Flight } from './flight.js';
@@ -80,7 +80,8 @@ export async function forward(
     cla.renewals.leases.add(taken.lease);
     const bundles = taken.bundles.map(({ bundle }) => bundle as BundleBytes);
     batchBytes = bundles.every(({ payload }) => payload) ? LARGE_BATCH_BYTES : BATCH_BYTES;
-    const transfers = flight.board(taken, await sealer.seal(bundles));
+    const spans = followBatch('cla.forward', bundles, (bundle) => bundle);
+    const transfers = flight.board(taken, await sealer.seal(bundles), spans);
     await sending;
     if (signal.aborted || pacer.refresh() === undefined) {
       for (const transfer of transfers) transfer.done('broken', 0);

@@ -8,6 +8,7 @@ import {
   type Reason,
 } from '@caravan/bundle';
 import { Verdict, type Origin, type Outcome, type Refused } from '@caravan/contracts';
+import { follow } from '@caravan/platform';
 import { bytesOf, parcelOf, type Parcel } from '../parcel.js';
 import type { Held } from '../store/shelf.js';
 import type { Transaction } from '../transaction.js';
@@ -27,7 +28,9 @@ export function codeFor({ reason }: Cause): Reason | undefined {
 export function deleteBundle(transaction: Transaction, parcel: Parcel, cause: Cause): Outcome {
   const { reason, detail = '' } = cause;
   const inCustody = parcel.item.custody !== undefined;
-  transaction.note('deleted', parcel.id, { reason, detail, peer: parcel.item.neighbour });
+  const span = follow('custody.delete', parcel.item.bundle);
+  span?.end(reason);
+  transaction.note('deleted', parcel.id, { reason, detail, peer: parcel.item.neighbour }, span);
   // A needless copy is no loss, and a report would say that there was one.
   if (reason !== 'duplicate' && !parcel.item.unauthenticated) {
     reportStatus(transaction, parcel, ['deleted'], codeFor(cause), {
@@ -48,7 +51,7 @@ export function recordRefusal(transaction: Transaction, origin: Origin, refused:
   const { reason, detail, rule } = refused;
   const bundle = refused.bundle && unlessMalformed(() => decodeBundle(bytesOf(refused)));
   const id = bundle ? bundleId(bundle) : 'unreadable';
-  transaction.note('refused', id, { reason, detail, rule, peer: origin.neighbour });
+  transaction.note('refused', id, { reason, detail, rule, peer: origin.neighbour }, refused.bundle);
   if (bundle === undefined || !refused.report) return;
   const code = REASONS[refused.reportCode];
   reportStatus(transaction, { bundle, handling: handlingOf(bundle) }, ['deleted'], code);

@@ -42,6 +42,7 @@ function queryFor({ router }: Agent, parcel: Parcel): RouteQuery {
     critical,
     mayFragment: mayFragment(parcel),
     booking: item.booking,
+    trace: item.bundle?.trace,
   };
 }
 

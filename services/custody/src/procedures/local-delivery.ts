@@ -7,6 +7,7 @@ import { parcelOf, type Parcel } from '../parcel.js';
 import { memoryOf } from '../state/memory.js';
 import { endpointKey, isActive, keepActive, type Registered } from '../state/registrations.js';
 import { FREE, placeKey, samePlace, stateOf, type Held, type Shelf } from '../store/shelf.js';
+import { afterWaiting } from '../tracing.js';
 import { Transaction } from '../transaction.js';
 import { deleteHeld, type Cause } from './deletion.js';
 import type { Placement } from './forwarding.js';
@@ -94,7 +95,7 @@ export async function collect(agent: Agent, request: CollectRequest): Promise<Co
     return {
       ticket: { record: record.seq, index },
       id: parcelOf(item).id,
-      bundle,
+      bundle: bundle && afterWaiting(bundle, item),
       protection,
       receivedAtMs,
     };

@@ -13,7 +13,12 @@ import {
   type Data,
 } from '@caravan/bundle';
 import { OriginKind, Origin, Protection, type StoredItem } from '@caravan/contracts';
-import { BlobMissingError, INLINE_PAYLOAD_BYTES, type BlobStore } from '@caravan/platform';
+import {
+  BlobMissingError,
+  INLINE_PAYLOAD_BYTES,
+  withTrace,
+  type BlobStore,
+} from '@caravan/platform';
 import type { Agent } from '../agent.js';
 import { forBus, parcelOf, type Parcel } from '../parcel.js';
 import type { Joinable, Piece } from '../state/partial-bundle.js';
@@ -106,7 +111,12 @@ async function join(agent: Agent, range: Joinable): Promise<Parcel | undefined> 
   if (item === undefined || last === undefined || joined < end) return undefined;
   const whole = reassemble([...new Set([...distinct.values(), last])], await sink.finish());
   return parcelOf(
-    { ...item, bundle: forBus(whole), custody: undefined, unjudgedRange: undefined },
+    {
+      ...item,
+      bundle: withTrace(forBus(whole), item.bundle),
+      custody: undefined,
+      unjudgedRange: undefined,
+    },
     whole,
   );
 }

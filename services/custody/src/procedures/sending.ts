@@ -20,6 +20,7 @@ import { BATCH_BYTES, ownIdFor } from '@caravan/platform';
 import type { Agent } from '../agent.js';
 import { bytesOf, forBus, parcelOf, type Parcel } from '../parcel.js';
 import { isGone, placeKey, type Held, type Place, type Shelf } from '../store/shelf.js';
+import { afterWaiting } from '../tracing.js';
 import { Transaction } from '../transaction.js';
 import { assertCustodian } from './custody-acceptance.js';
 import { assignCustodyIds, awaitSignal } from './custody-transfer.js';
@@ -89,7 +90,11 @@ export async function take(agent: Agent, request: TakeRequest): Promise<TakeResp
       const dwellMs = Math.max(0, transaction.nowMs - item.receivedAtMs);
       const bundle = prepareForHop(named, { localNode: node, dwellMs });
       const bestEffort = record.shelf.part === 'best-effort';
-      bundles.push({ ticket: { record: record.seq, index }, bundle: forBus(bundle), bestEffort });
+      bundles.push({
+        ticket: { record: record.seq, index },
+        bundle: afterWaiting(forBus(bundle), item),
+        bestEffort,
+      });
     } catch (error) {
       deleteHeld(transaction, one, { reason: 'processing-failed', detail: String(error) });
     }

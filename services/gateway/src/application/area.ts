@@ -119,7 +119,10 @@ export function applicationArea(context: ServiceContext): Area {
         role: 'anyone',
         run: async (_request, caller) => ({ registrations: await registrations.list(caller) }),
       },
-      subscribe: { role: 'application', run: (...call) => receiver.subscribe(...call) },
+      subscribe: {
+        role: 'application',
+        run: (request, caller, signal) => receiver.subscribe(request, caller, signal),
+      },
       download: {
         role: 'application',
         run: (request, caller) => receiver.download(request, caller),

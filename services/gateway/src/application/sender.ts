@@ -15,6 +15,9 @@ import {
   INLINE_PAYLOAD_BYTES,
   pause,
   SequenceSource,
+  startTrace,
+  withTrace,
+  type BundleSpan,
   type Caller,
   type ServiceContext,
 } from '@caravan/platform';
@@ -68,7 +71,12 @@ export class Sender {
     return { firstSequence: await this.sequences.take(count), nowMs: Date.now() };
   }
 
-  async send(request: SendRequest, caller: ApiCaller, signal: AbortSignal): Promise<SendResult[]> {
+  async send(
+    request: SendRequest,
+    caller: ApiCaller,
+    signal: AbortSignal,
+    trace?: string,
+  ): Promise<SendResult[]> {
     const { parcels, waitMs } = request;
     if (parcels.length > MAX_PARCELS) {
       throw new ApiError('INVALID_ARGUMENT', `a batch has at most ${MAX_PARCELS} parcels`);
@@ -90,7 +98,7 @@ export class Sender {
         results.push(this.refusal(error, caller));
       }
     }
-    await this.submit(made, waitMs, signal);
+    await this.submitTraced(made, waitMs, signal, trace);
     return results;
   }
 
@@ -98,6 +106,7 @@ export class Sender {
     requests: AsyncIterable<SendLargeRequest>,
     caller: ApiCaller,
     signal: AbortSignal,
+    trace?: string,
   ): Promise<SendResult> {
     const upload = new Upload(this.context.blobs, this.maxPayload);
     this.uploads.add(upload);
@@ -114,7 +123,7 @@ export class Sender {
         if (!last) continue;
         const sequence = stamp ? 0 : await this.sequences.take(1);
         const made = this.make(plan, await upload.finish(), stamp, sequence);
-        await this.submit([made], waitMs, signal);
+        await this.submitTraced([made], waitMs, signal, trace);
         return made.result;
       }
       throw new ApiError('ABORTED', 'the stream ended before its last message; nothing was sent');
@@ -153,6 +162,26 @@ export class Sender {
     const reason = error.code === 'INVALID_ARGUMENT' ? 'invalid' : 'not-granted';
     const outcome = { verdict: Verdict.REFUSED, reason, detail: error.message };
     return { id: '', source: '', format: '', outcome };
+  }
+
+  private async submitTraced(
+    bundles: Made[],
+    waitMs: number,
+    signal: AbortSignal,
+    trace: string | undefined,
+  ): Promise<void> {
+    const spans = new Map<SendResult, BundleSpan>();
+    const sampled = bundles.map((made) => {
+      const span = startTrace('gateway.send', trace);
+      if (span === undefined) return made;
+      spans.set(made.result, span);
+      return { ...made, bundle: withTrace(made.bundle, span) };
+    });
+    try {
+      await this.submit(sampled, waitMs, signal);
+    } finally {
+      spans.forEach((span, { outcome }) => span.conclude(outcome));
+    }
   }
 
   /** Sets each result's outcome. The same bytes are offered again, so a bundle keeps its ID. */

@@ -8,7 +8,7 @@ import type {
   SubscribeRequest,
   Ticket,
 } from '@caravan/contracts';
-import type { Caller } from '@caravan/platform';
+import { follow, type BundleSpan, type Caller } from '@caravan/platform';
 import { ApiError } from '../api-error.js';
 import { describeDelivery, receiptOf } from './delivery.js';
 
@@ -23,6 +23,7 @@ interface Unacknowledged {
   readonly ticket: Ticket;
   readonly inlineBytes: number;
   readonly external: ExternalData | undefined;
+  readonly span: BundleSpan | undefined;
   lease: string;
 }
 
@@ -70,9 +71,11 @@ export class Subscription {
     }
   }
 
-  acknowledged(receipts: readonly string[]): void {
+  acknowledged(receipts: readonly string[], failure?: string): void {
     for (const receipt of receipts) {
-      this.inlineBytes -= this.unacknowledged.get(receipt)?.inlineBytes ?? 0;
+      const held = this.unacknowledged.get(receipt);
+      held?.span?.end(failure);
+      this.inlineBytes -= held?.inlineBytes ?? 0;
       this.unacknowledged.delete(receipt);
     }
     this.wake();
@@ -82,7 +85,7 @@ export class Subscription {
   async giveBack(detached: boolean): Promise<void> {
     const { endpoint, name } = this.registration;
     const returned = [...this.unacknowledged.values()].map(({ ticket }) => ticket);
-    this.acknowledged([...this.unacknowledged.keys()]);
+    this.acknowledged([...this.unacknowledged.keys()], 'unacknowledged');
     if (returned.length === 0 && !detached) return;
     await this.custody
       .confirm({ endpoint, name, delivered: [], returned, detached })
@@ -103,6 +106,7 @@ export class Subscription {
       lease,
       inlineBytes,
       external: bundle.payload,
+      span: follow('gateway.deliver', bundle),
     });
     return delivery;
   }

@@ -109,7 +109,8 @@ export class Calls {
       const request = shape.requestStream
         ? call.iterator({ destroyOnReturn: false })
         : call.request;
-      const result = invoke(area, method, request, caller, signal);
+      const trace = call.metadata.get('traceparent')[0]?.toString();
+      const result = invoke(area, method, request, caller, signal, trace);
       if (reply) reply(null, await result);
       else await writeAll(call, result, signal);
     } catch (thrown) {

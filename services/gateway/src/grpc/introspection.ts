@@ -1,25 +1,10 @@
-import { FILE_DESCRIPTOR_SET } from '@caravan/contracts';
 import type { ServiceContext } from '@caravan/platform';
-import { BinaryReader } from '@bufbuild/protobuf/wire';
+import { addReflection } from '@caravan/reflection';
 import type { Server } from '@grpc/grpc-js';
-import { ReflectionService } from '@grpc/reflection';
 import { HealthImplementation } from 'grpc-health-check';
 import type { Area } from '../area.js';
 
-type PackageDefinition = ConstructorParameters<typeof ReflectionService>[0];
-
 const HEALTH_CHECK_MS = 500;
-
-/** A FileDescriptorSet has one repeated field, the files. */
-function fileDescriptors(): Uint8Array[] {
-  const reader = new BinaryReader(Buffer.from(FILE_DESCRIPTOR_SET, 'base64'));
-  const files: Uint8Array[] = [];
-  while (reader.pos < reader.len) {
-    reader.tag();
-    files.push(reader.bytes());
-  }
-  return files;
-}
 
 /** Adds gRPC health checking and reflection. The API serves while the bus is there. */
 export function addIntrospection(
@@ -27,11 +12,9 @@ export function addIntrospection(
   { bus, signal }: ServiceContext,
   areas: readonly Area[],
 ): void {
-  const paths = areas.flatMap(({ definition }) => Object.values(definition)[0]?.path ?? []);
-  const services = paths.map((path) => path.split('/')[1] ?? '');
-  const contracts = { caravan: { fileDescriptorProtos: fileDescriptors() } };
-  new ReflectionService(contracts as unknown as PackageDefinition, { services }).addToServer(
+  const services = addReflection(
     server,
+    areas.map(({ definition }) => definition),
   );
 
   const health = new HealthImplementation();

@@ -7,7 +7,7 @@ import {
 } from '@caravan/contracts';
 import { CryptoUnavailableError } from '@caravan/crypto';
 import { decodeMethod, type Performer } from '@caravan/keys-rpc';
-import type { ServiceContext } from '@caravan/platform';
+import { follow, type ServiceContext } from '@caravan/platform';
 import type { Engine } from '../engine/engine.js';
 import type { Access } from './access.js';
 import type { Activity } from './activity.js';
@@ -16,9 +16,22 @@ import { CallEndedError, StreamedData, type StreamedCall } from './streamed-data
 
 const NO_METHOD: Performer = () => Promise.reject(new RangeError('the operation has no method'));
 
+function traced({ operation: name, algorithm }: CryptoMethod, perform: Performer): Performer {
+  return (crypto, operation) => {
+    const span = operation.trace === undefined ? undefined : follow(`keys.${name}`, operation);
+    const outcome = perform(crypto, operation);
+    if (span === undefined) return outcome;
+    outcome.then(
+      ({ keyId, failure }) => span.note({ algorithm, key_id: keyId }).end(failure),
+      () => span.note({ algorithm }).end('unavailable'),
+    );
+    return outcome;
+  };
+}
+
 function performerFor(method: CryptoMethod | undefined): Performer {
   try {
-    return method ? decodeMethod(method) : NO_METHOD;
+    return method ? traced(method, decodeMethod(method)) : NO_METHOD;
   } catch (error) {
     return () => Promise.reject(error as Error);
   }

@@ -11,6 +11,7 @@ import {
   TRANSPORT_OPTIONS,
 } from '@caravan/keys-rpc';
 import type { Config } from '@caravan/platform';
+import { addReflection } from '@caravan/reflection';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
 
@@ -30,6 +31,7 @@ export async function listen(config: Config, services: Services): Promise<() => 
   const server = new Server({ ...TRANSPORT_OPTIONS, ...limits });
   server.addService(CRYPTO_SERVICE, services.crypto);
   server.addService(KeyServiceService, services.management);
+  const names = addReflection(server, [CRYPTO_SERVICE, KeyServiceService]);
   const health = new HealthImplementation();
   health.addToServer(server);
 
@@ -52,7 +54,8 @@ export async function listen(config: Config, services: Services): Promise<() => 
   const report = (): void => {
     if (wasServing === services.isServing()) return;
     wasServing = services.isServing();
-    health.setStatus('', wasServing ? 'SERVING' : 'NOT_SERVING');
+    for (const name of ['', ...names])
+      health.setStatus(name, wasServing ? 'SERVING' : 'NOT_SERVING');
   };
   report();
   const reporting = setInterval(report, HEALTH_CHECK_MS).unref();

@@ -1,4 +1,5 @@
 import { CryptoUnavailableError } from '@caravan/crypto';
+import { Stopwatch } from '@caravan/platform';
 import ck, { type Handle, type PKCS11, type Template } from 'pkcs11js';
 
 /** The codes after which only a new login helps. */
@@ -46,6 +47,8 @@ export class Token {
   private readonly idle: Handle[] = [];
   private readonly waiting: (() => void)[] = [];
   private busy = 0;
+  private readonly inline = new Stopwatch('token.duration_seconds', { thread: 'main' });
+  private readonly threaded = new Stopwatch('token.duration_seconds', { thread: 'pool' });
   /** The library does not keep the input of a call on another thread from being collected. */
   private readonly underWay = new Map<Promise<unknown>, unknown>();
 
@@ -61,10 +64,13 @@ export class Token {
   /** For calls that return quickly. */
   now<T>(work: (session: Handle) => T): T {
     this.requireLogin();
+    const startedAt = this.inline.start();
     try {
       return work(this.login.session);
     } catch (error) {
       throw this.explained(error);
+    } finally {
+      this.inline.stop(startedAt);
     }
   }
 
@@ -94,11 +100,13 @@ export class Token {
 
   /** Awaits a call on another thread. The token is not closed under it. */
   async offThread<T>(call: Promise<T>, ...inputs: unknown[]): Promise<T> {
+    const startedAt = this.threaded.start();
     this.underWay.set(call, inputs);
     try {
       return await call;
     } finally {
       this.underWay.delete(call);
+      this.threaded.stop(startedAt);
     }
   }
 

@@ -3,7 +3,7 @@ import type { CryptoMethod, CryptoOutcome } from '@caravan/contracts';
 import { CryptoUnavailableError } from '@caravan/crypto';
 import type { Crypto, CryptoFailure, DataStore } from '@caravan/crypto';
 import { CALLS, CryptoClient, keysChannel, type Call, type EncodedCall } from '@caravan/keys-rpc';
-import type { Config } from '@caravan/platform';
+import type { Carrier, Config } from '@caravan/platform';
 import { Batcher } from './batcher.js';
 import { Streamer } from './streamer.js';
 
@@ -53,6 +53,8 @@ export function connectKeys(context: { config: Config; blobs: DataStore }): Keys
   function remote<Request, Success>(codec: Call<Request, Success>) {
     return (request: Request): Promise<Success | CryptoFailure> => {
       const call = codec.encode(request);
+      const { trace } = request as Carrier;
+      if (trace !== undefined) call.operation.trace = trace;
       if (call.inputs !== undefined) {
         const streamed = (isLong(call) ? long : short).perform(call);
         return streamed.then(({ outcome, outputs }) => resultOf(codec, outcome, outputs));

@@ -1,0 +1,17 @@
+import { z } from 'zod';
+import { checked, parseAddress } from './values.js';
+
+/** Gives `HOST:PORT`. A port alone is on loopback. */
+export function parseMetricsAddress(input: string | number): string {
+  const address = /^\d+$/.test(String(input)) ? `127.0.0.1:${input}` : String(input);
+  parseAddress(address);
+  return address;
+}
+
+export const telemetrySettings = {
+  metrics: z
+    .union([z.number(), z.string()], 'write PORT or HOST:PORT')
+    .transform(checked(parseMetricsAddress))
+    .optional()
+    .describe('Where Prometheus may scrape `/metrics`. A port alone is on loopback.'),
+};
