@@ -1,6 +1,6 @@
 // Generates libs/contracts from proto/ with buf and ts-proto.
 import { execFileSync } from 'node:child_process';
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { contractsStamp, root } from './workspace.js';
 
@@ -32,11 +32,22 @@ function generate(files, services) {
   });
 }
 
+/** Gives each method the function that fills in a partial request, for the client. */
+function addRequestFrom(file) {
+  const path = join(root, OUT, 'caravan/v1', file.replace('.proto', '.ts'));
+  const text = readFileSync(path, 'utf8').replace(
+    /^( +)requestSerialize: \(value: (\w+)\)/gm,
+    '$1requestFrom: (fields: object): $2 => $2.fromPartial(fields),\n$&',
+  );
+  writeFileSync(path, text);
+}
+
 // The API and the key service speak gRPC. Every other service is served on the bus.
 const isGrpc = (file) => /^(api|keys)/.test(file);
 const files = readdirSync(join(root, PACKAGE)).filter((file) => file.endsWith('.proto'));
 rmSync(join(root, OUT), { recursive: true, force: true });
 generate(files.filter(isGrpc), 'grpc-js');
+files.filter(isGrpc).forEach(addRequestFrom);
 generate(
   files.filter((file) => !isGrpc(file)),
   'generic-definitions',

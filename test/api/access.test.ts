@@ -128,7 +128,7 @@ describe('roles', () => {
 
   test('a viewer is shown no payload', async () => {
     const { id } = await camera.send({ destination: 'ipn:2.1' }, 'a secret picture');
-    const filter = { id, source: '', destination: '', holding: 0, waitsFor: '' };
+    const filter = { id };
     const { bundles } = await operatorApi(viewer.connection).listBundles({
       filter,
       withBlocks: true,

@@ -10,7 +10,6 @@ import {
   subjectId,
 } from '@caravan/bundle';
 import { CaravanClient, Connection, operatorApi } from '@caravan/client';
-import { HeldFilter } from '@caravan/contracts';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { CAPTURES, startNode, tempDir, waitFor } from '../harness/index.js';
 import { dial, framed, stcpSink } from './stcp.js';
@@ -64,7 +63,7 @@ async function start(id, aliases, settings) {
     client,
     inject: (bundles) => link.write(Buffer.concat(bundles.map(framed))),
     history: async (id) => client.trace({ id }),
-    held: async (id) => (await operator.listBundles({ filter: HeldFilter.create({ id }) })).bundles,
+    held: async (id) => (await operator.listBundles({ filter: { id } })).bundles,
     close: () => (link.destroy(), connection.close()),
   };
 }

@@ -19,6 +19,8 @@ export interface ConnectOptions {
 /** One method of a grpc-js service definition from ts-proto. */
 export interface Method<Request, Response> {
   readonly path: string;
+  /** Fills in what is left out, at every depth. Caravan's own definitions have it. */
+  requestFrom?(fields: object): Request;
   requestSerialize(value: Request): Buffer;
   requestDeserialize(bytes: Buffer): Request;
   responseDeserialize(bytes: Buffer): Response;
@@ -26,8 +28,16 @@ export interface Method<Request, Response> {
 
 type AnyMethod = Method<unknown, unknown>;
 
-/** Fields that are left out have their protobuf defaults. */
-export type Fields<T> = { readonly [K in keyof T]?: T[K] | undefined };
+type Part<T> = T extends Uint8Array
+  ? Uint8Array
+  : T extends readonly (infer Member)[]
+    ? readonly Part<Member>[]
+    : T extends object
+      ? Fields<T>
+      : T;
+
+/** Fields that are left out have their protobuf defaults, in nested messages too. */
+export type Fields<T> = { readonly [K in keyof T]?: Part<T[K]> | undefined };
 
 export type Stubs<S extends Record<string, AnyMethod>> = {
   readonly [K in keyof S]: (
@@ -41,9 +51,7 @@ const CALL_TIMEOUT_MS = 60_000;
 const FIRST_PAUSE_MS = 50;
 
 function complete<Request>(method: Method<Request, unknown>, fields: Fields<Request>): Buffer {
-  const request = method.requestDeserialize(Buffer.alloc(0));
-  for (const key in fields) request[key] = fields[key] ?? request[key];
-  return method.requestSerialize(request);
+  return method.requestSerialize(method.requestFrom?.(fields) ?? (fields as Request));
 }
 
 /** A connection to a node's API, which is made again whenever it is lost. */

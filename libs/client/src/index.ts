@@ -1,4 +1,11 @@
-export { Connection, type ConnectOptions, type Stubs } from './connection.js';
+export { Holding, Verdict } from '@caravan/contracts';
+export type {
+  BundleEvent,
+  GetStatusResponse,
+  HeldBundle,
+  IdentifyResponse,
+} from '@caravan/contracts';
+export { Connection, type ConnectOptions, type Fields, type Stubs } from './connection.js';
 export { readCredentials, type Credentials } from './credentials.js';
 export { CaravanError, SendError, UnreachableError, type ErrorCode } from './errors.js';
 export { CaravanClient, type RegistrationOptions } from './client.js';
