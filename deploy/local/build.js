@@ -1,15 +1,20 @@
 // Bundles the command and the services into dist/. Each command and service is its own chunk, so
 // a process loads only what it runs.
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { thirdPartyNotices } from './notices.js';
 import { buildStamp, root } from './workspace.js';
 
 const stamp = buildStamp();
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 await build({
   absWorkingDir: root,
-  entryPoints: { caravan: 'cli/src/main.ts', client: 'libs/client/src/index.ts' },
+  entryPoints: {
+    caravan: 'cli/src/main.ts',
+    client: 'libs/client/src/index.ts',
+    codecs: 'libs/bundle/src/index.ts',
+  },
   outdir: 'dist',
   bundle: true,
   splitting: true,
@@ -25,4 +30,5 @@ await build({
   logLevel: 'warning',
 });
 chmodSync(join(root, 'dist/caravan.js'), 0o755);
+writeFileSync(join(root, 'dist/THIRD-PARTY-NOTICES.txt'), thirdPartyNotices());
 stamp.write();

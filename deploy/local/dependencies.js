@@ -41,7 +41,8 @@ function localHeaders() {
 
 const hasBinding = () => outputOf([process.execPath, '-e', "require('pkcs11js')"]) !== undefined;
 
-export function ensureDependencies() {
+/** A package is built without pkcs11js, so for that a missing compiler is no obstacle. */
+export function ensureDependencies({ needsBinding = true } = {}) {
   const manifests = sourcesIn('libs', 'services', 'cli').filter((file) =>
     file.endsWith('/package.json'),
   );
@@ -54,8 +55,8 @@ export function ensureDependencies() {
   const madeByNpm = existsSync(join(root, 'node_modules/.package-lock.json'));
   if (installed.fresh && !madeByNpm) return;
 
-  if (madeByNpm || !hasBinding()) {
-    ensureCompiler();
+  if (madeByNpm || (needsBinding && !hasBinding())) {
+    if (needsBinding) ensureCompiler();
     rmSync(join(root, 'node_modules'), { recursive: true, force: true });
   }
   const install = [...pnpmCommand(), 'install', '--frozen-lockfile', '--prefer-offline'];
@@ -65,8 +66,8 @@ export function ensureDependencies() {
   step('Installing dependencies', () =>
     run([...install, '--prod=false', '--reporter=append-only', ...unattended], env),
   );
-  if (!hasBinding()) {
+  if (hasBinding()) installed.write();
+  else if (needsBinding) {
     throw new SetupError("pkcs11js could not be built. The compiler's messages are above.");
   }
-  installed.write();
 }

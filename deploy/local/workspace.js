@@ -38,5 +38,16 @@ export const contractsStamp = () =>
 export const buildStamp = () =>
   stamp(
     'dist/.stamp',
-    sourcesIn('libs', 'services', 'cli', 'pnpm-lock.yaml', 'deploy/local/build.js'),
+    sourcesIn(
+      'libs',
+      'services',
+      'cli',
+      'pnpm-lock.yaml',
+      'deploy/local/build.js',
+      'deploy/local/notices.js',
+    ),
   );
+
+/** Each build empties dist/, so the sources need no second look. */
+export const typesStamp = () =>
+  stamp('dist/types/.stamp', ['package.json', 'deploy/local/declarations.js']);

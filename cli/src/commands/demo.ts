@@ -1,22 +1,16 @@
 import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import type { Command } from 'commander';
 import { Mission } from '../demo/mission.js';
 import { Story } from '../demo/story.js';
+import { fetchWhatIsMissing } from '../doctor/checks.js';
 import { NegativeAnswer } from '../exit.js';
 import { withExamples } from '../terminal/help.js';
 import { stopSignal } from '../terminal/interrupt.js';
 import { note, print } from '../terminal/output.js';
-
-/** How the user can run this same program again. */
-function ownCommand(): string {
-  const program = process.argv[1] ?? '';
-  if (!program.endsWith('.js')) return 'caravan';
-  const near = relative(process.cwd(), program);
-  return `node ${near.startsWith('..') ? program : near}`;
-}
+import { ownCommand } from '../terminal/own-command.js';
 
 function suggest({ control, station, craft }: Mission): void {
   const caravan = ownCommand();
@@ -29,6 +23,7 @@ function suggest({ control, station, craft }: Mission): void {
 }
 
 async function demo({ keep = false }: { readonly keep?: boolean }): Promise<void> {
+  fetchWhatIsMissing();
   const signal = stopSignal();
   const mission = new Mission(await mkdtemp(join(tmpdir(), 'caravan-demo-')));
   try {
@@ -51,7 +46,8 @@ export function define(command: Command): void {
   command
     .description(
       'Send a signed and encrypted file from a control centre through a ground station to a ' +
-        'spacecraft, all on loopback, and show what each node reports. Exits 0 if it arrives intact.',
+        'spacecraft, all on loopback, and show what each node reports. Exits 0 if it arrives intact. ' +
+        'If nats-server or SoftHSM is missing, it first does what `caravan doctor --fix` does.',
     )
     .option('--keep', 'leave the nodes running until Ctrl-C, and keep their folder')
     .action(demo);

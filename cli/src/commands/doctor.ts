@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
-import { NODE_CHECKS, TEST_CHECKS, type Check, type Finding } from '../doctor/checks.js';
-import { hasApt } from '../doctor/debian.js';
+import { examine, NODE_CHECKS, TEST_CHECKS } from '../doctor/checks.js';
 import { NegativeAnswer } from '../exit.js';
 import { withExamples } from '../terminal/help.js';
-import { note, print, printJson, printTable } from '../terminal/output.js';
+import { print, printJson, printTable } from '../terminal/output.js';
 
 const COLOURS = { ok: 'green', limited: 'yellow', missing: 'red' } as const;
 
@@ -11,19 +10,6 @@ interface Options {
   readonly fix?: boolean;
   readonly tests?: boolean;
   readonly json?: boolean;
-}
-
-function examine({ look, fix }: Check, mend: boolean): Finding {
-  const finding = look();
-  if (finding.state === 'ok' || !mend || fix === undefined || !hasApt()) return finding;
-  note(`Fetching ${finding.name} into the cache…`);
-  try {
-    fix();
-    return look();
-  } catch (error) {
-    note(`Could not fetch ${finding.name}: ${(error as Error).message}`);
-    return look();
-  }
 }
 
 function doctor({ fix = false, tests, json }: Options): void {

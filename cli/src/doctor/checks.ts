@@ -1,6 +1,8 @@
 import { createRequire } from 'node:module';
 import { findNatsServer, findProgram, findSoftHsm, type NatsServer } from '@caravan/platform';
 import { UsageError } from '../exit.js';
+import { note } from '../terminal/output.js';
+import { ownCommand } from '../terminal/own-command.js';
 import { hasApt, unpackPackages } from './debian.js';
 
 /** Debian 12 has NATS 2.9, which cannot flush. The Go programs of Debian 13 run there too. */
@@ -128,9 +130,24 @@ export const TEST_CHECKS: readonly Check[] = [
   },
 ];
 
+export function examine({ look, fix }: Check, mend: boolean): Finding {
+  const finding = look();
+  if (finding.state === 'ok' || !mend || fix === undefined || !hasApt()) return finding;
+  note(`Fetching ${finding.name} into the cache…`);
+  try {
+    fix();
+    return look();
+  } catch (error) {
+    note(`Could not fetch ${finding.name}: ${(error as Error).message}`);
+    return look();
+  }
+}
+
 function refuseIfMissing({ name, state, detail, remedy: mend }: Finding): void {
   if (state !== 'missing') return;
-  throw new UsageError(`${name} is missing (${detail}). To get it: ${mend}`);
+  throw new UsageError(
+    `${name} is missing (${detail}). To get it: ${mend?.replace(/^caravan/, ownCommand)}`,
+  );
 }
 
 export function requireNatsServer(): NatsServer {
@@ -141,4 +158,16 @@ export function requireNatsServer(): NatsServer {
 
 export function requireSoftHsm(): void {
   refuseIfMissing(lookAtSoftHsm());
+}
+
+export function requireBinding(): void {
+  refuseIfMissing(lookAtBinding());
+}
+
+/** Gets what a node cannot run without, or says how to. Nothing is fetched in vain. */
+export function fetchWhatIsMissing(): void {
+  requireBinding();
+  for (const check of NODE_CHECKS) {
+    if (check.look().state === 'missing') refuseIfMissing(examine(check, true));
+  }
 }

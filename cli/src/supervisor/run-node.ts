@@ -17,7 +17,7 @@ import { stringify } from 'yaml';
 import { busServerConfig } from '../credentials/bus-server.js';
 import { ensureCredentials } from '../credentials/ensure.js';
 import { updatePrivateFile } from '../credentials/files.js';
-import { requireNatsServer, requireSoftHsm } from '../doctor/checks.js';
+import { requireBinding, requireNatsServer, requireSoftHsm } from '../doctor/checks.js';
 import { settleAddresses } from './addresses.js';
 import type { Launch } from './child.js';
 import { checkIdentity, rememberIdentity } from './data-folder.js';
@@ -166,6 +166,7 @@ export async function runNode(settings: Settings, control: NodeControl): Promise
   const { config } = settings;
   checkIdentity(config);
   checkFiles(settings);
+  requireBinding();
   const natsServer = config.bus.servers.length === 0 ? requireNatsServer() : undefined;
   if (config.keys.module === undefined) requireSoftHsm();
   // The NATS server and the token make files of their own, which inherit this.
