@@ -2,7 +2,6 @@ import { setMaxListeners } from 'node:events';
 import { CustodyServiceDefinition, SecurityServiceDefinition } from '@caravan/contracts';
 import {
   parseLinkUrl,
-  PayloadRoom,
   type LinkUrl,
   type RunningService,
   type ServiceContext,
@@ -72,7 +71,6 @@ export async function start(outer: ServiceContext): Promise<RunningService> {
     security: bus.caller(SecurityServiceDefinition),
     contacts: new Contacts(context),
     renewals: new Renewals(custody),
-    room: new PayloadRoom(custody, config),
     board: new Board(log, callers),
     deadline: deadline.signal,
     heldInboundBytes: 0,

@@ -57,8 +57,6 @@ const MAX_DETAIL_LENGTH = 400;
 const NO_BUNDLE: BundleBytes = { head: NO_BYTES, tail: NO_BYTES };
 const CUSTODY_AWAY: Outcome = { verdict: Verdict.RETRY, reason: 'custody-unavailable', detail: '' };
 
-const FINAL_VERDICTS: readonly (Verdict | undefined)[] = [Verdict.STORED, Verdict.REFUSED];
-
 interface Outcomes {
   outcomes: Outcome[];
 }
@@ -203,24 +201,17 @@ export class Intake {
       handover.bytes += (entry.bundle?.head.length ?? 0) + (entry.bundle?.tail.length ?? 0);
     });
 
-    for (const handover of handovers) await this.handOver(handover, outcomes);
-    if (hasBlobs) this.spend(made, bundles, outcomes);
+    for (const handover of handovers) {
+      // The blobs of a bundle that will be offered again are not spent. custody keeps what it uses.
+      const places = [...handover.admittedPlaces, ...handover.refusedPlaces];
+      const isWholeBatch = hasBlobs && places.length === bundles.length;
+      const spent = isWholeBatch
+        ? [...made, ...bundles.flatMap(({ payload }) => blobsOf(payload))]
+        : [];
+      await this.handOver(handover, spent, outcomes);
+    }
     this.count(judgements);
     return outcomes;
-  }
-
-  /**
-   * A bundle that will be offered again keeps the blobs that it came in, and its ciphertext or
-   * plaintext is then made anew. Of the rest, custody keeps those that a stored bundle refers to.
-   */
-  private spend(made: string[], offered: readonly BundleBytes[], outcomes: Outcome[]): void {
-    const spentBlobs = offered.flatMap(({ payload }, at) =>
-      FINAL_VERDICTS.includes(outcomes[at]?.verdict) ? blobsOf(payload) : [],
-    );
-    spentBlobs.push(...made);
-    this.custody
-      .renew({ leases: [], blobs: [], spentBlobs, wantsRoom: false })
-      .catch((error: unknown) => this.context.log.debug({ err: error }, 'left to the sweep'));
   }
 
   private encode(admission: Admission, bytes: BundleBytes, service?: Service): Admitted | Setback {
@@ -266,11 +257,12 @@ export class Intake {
   /** A refusal counts only once custody has recorded it. */
   private async handOver(
     handover: Handover,
+    spentBlobs: string[],
     outcomes: Outcome[],
   ): Promise<void> {
     const { origin, admitted, refused, admittedPlaces, refusedPlaces } = handover;
     try {
-      const request = { origin, admitted, refused, spentBlobs: [] };
+      const request = { origin, admitted, refused, spentBlobs };
       const stored = await this.custody.receive(request, CUSTODY_TIMEOUT_MS);
       admittedPlaces.forEach(
         (place, at) => (outcomes[place] = stored.outcomes[at] ?? CUSTODY_AWAY),

@@ -17,7 +17,6 @@ export interface LinkOptions {
   readonly segmentSize?: number;
   readonly tls?: 'require' | 'prefer' | 'off';
   readonly reactive?: boolean;
-  readonly whenFull?: 'wait' | 'refuse';
   readonly neighbour?: NodeId;
   readonly engine?: number;
 }
@@ -60,7 +59,6 @@ const OPTIONS: { readonly [K in keyof LinkOptions]-?: Option<LinkOptions[K]> } =
     schemes: ['tcpcl', 'tcpclv3'],
     parse: (text) => oneOf(['true', 'false'], text) === 'true',
   },
-  whenFull: { schemes: ['tcpcl'], parse: (text) => oneOf(['wait', 'refuse'] as const, text) },
   neighbour: { schemes: ['stcp', 'udp'], parse: (text) => nodeOf(parseEid(text)) },
   engine: { schemes: ['ltp'], parse: (text) => whole(Number(text || NaN), 0) },
 };

@@ -37,14 +37,13 @@ export function admitBlock(cla: Cla, intake: Intake, block: Delivery, answered: 
       intake.offer(inline(bytes), reply);
       continue;
     }
-    const assembly = new Assembly(cla, { progressed: () => undefined });
-    const reason = assembly.push(bytes);
-    if (reason === undefined) {
+    const assembly = new Assembly(cla, () => undefined);
+    if (assembly.push(bytes)) {
       intake.offer(assembly.finish(), reply);
       continue;
     }
     assembly.discard();
-    cla.context.tallies.add('link.refused', { link: 'ltp', reason });
+    cla.context.tallies.add('link.refused', { link: 'ltp', reason: 'blocks-too-large' });
     reply.answer('not-acceptable');
   }
 }

@@ -4,7 +4,6 @@ import type { Cla } from '../cla.js';
 import { Assembly } from './assembly.js';
 import { Intake } from './intake.js';
 import { PrefixKeeper } from './prefixes.js';
-import type { SpoolOwner } from './spool.js';
 
 /** A link is not read while this much of a payload waits to be written. */
 const MAX_SPOOLING_BYTES = 1024 * 1024;
@@ -15,18 +14,9 @@ interface Incoming {
   readonly keeper: PrefixKeeper | undefined;
 }
 
-export interface ReceiverOwner {
-  readonly state: LinkState;
-  /** The link's `whenFull` option. */
-  readonly refusesWhenFull: boolean;
-  readonly progressed: () => void;
-  readonly disconnect: (detail: string) => void;
-}
-
 /** Turns the transfers of one TCP session into bundles for admission. */
 export class Receiver {
   private readonly intake: Intake;
-  private readonly spoolOwner: SpoolOwner;
   private incoming: Incoming | undefined;
   private lastRefusal = '';
 
@@ -34,18 +24,10 @@ export class Receiver {
     private readonly cla: Cla,
     private readonly origin: Origin,
     private readonly terms: Terms,
-    { state, refusesWhenFull, progressed, disconnect }: ReceiverOwner,
+    state: LinkState,
+    private readonly progressed: () => void,
   ) {
-    const { senderKeeps } = this;
-    const refuses = refusesWhenFull && senderKeeps;
-    this.intake = new Intake(cla, { origin, state, progressed, refuses });
-    // Transfers that share too little room would wait for each other for ever.
-    this.spoolOwner = { progressed, starved: senderKeeps ? disconnect : undefined };
-  }
-
-  /** Whether the sender has all of a bundle until it is acknowledged. */
-  private get senderKeeps(): boolean {
-    return this.terms.acks && !this.terms.reactive;
+    this.intake = new Intake(cla, { origin, state, progressed });
   }
 
   get congested(): boolean {
@@ -53,7 +35,7 @@ export class Receiver {
   }
 
   started(arrival: Arrival): void {
-    const assembly = new Assembly(this.cla, this.spoolOwner);
+    const assembly = new Assembly(this.cla, this.progressed);
     const keeper = this.terms.reactive
       ? new PrefixKeeper(this.cla, this.origin, assembly, arrival)
       : undefined;
@@ -63,9 +45,8 @@ export class Receiver {
   data(bytes: Uint8Array): void {
     if (this.incoming === undefined) return;
     const { arrival, assembly, keeper } = this.incoming;
-    const limit = assembly.push(bytes);
-    if (limit === undefined) return keeper?.grew();
-    this.broken(limit);
+    if (assembly.push(bytes)) return keeper?.grew();
+    this.broken('blocks-too-large');
     arrival.answer('not-acceptable');
   }
 
@@ -101,6 +82,6 @@ export class Receiver {
 
   /** Where the sender may have let go of a bundle, this node has the only copy and keeps trying. */
   disconnected(): void {
-    if (this.senderKeeps) this.intake.orphan();
+    if (this.terms.acks && !this.terms.reactive) this.intake.orphan();
   }
 }

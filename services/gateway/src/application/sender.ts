@@ -26,8 +26,7 @@ import { recordDenial } from '../access/denials.js';
 import { ApiError, toApiError } from '../api-error.js';
 import { whileSecurityLives } from './security-watch.js';
 import { makeBundle, planTransmission, type Made, type Plan } from './transmission.js';
-import { NoRoomError, type Upload } from './upload.js';
-import type { Uploads } from './uploads.js';
+import { Upload } from './upload.js';
 
 const MAX_PARCELS = 1024;
 const MAX_STAMPS = 65_536;
@@ -55,10 +54,12 @@ function firstBatch(bundles: readonly Made[]): Made[] {
 
 /** Makes bundles of what applications send, and hands them to security. */
 export class Sender {
+  /** Blobs that no stored bundle refers to yet. */
+  readonly uploads = new Set<Upload>();
   private readonly sequences: SequenceSource;
   private readonly security: Caller<typeof SecurityServiceDefinition>;
 
-  constructor(private readonly context: ServiceContext, private readonly uploads: Uploads) {
+  constructor(private readonly context: ServiceContext) {
     this.sequences = new SequenceSource(context.state, 'sequence');
     this.security = context.bus.caller(SecurityServiceDefinition);
   }
@@ -85,19 +86,11 @@ export class Sender {
       : await this.sequences.take(parcels.length);
     const made: Made[] = [];
     const results: SendResult[] = [];
-    const uploads: Upload[] = [];
-    const store = async (payload: Uint8Array): Promise<Data> => {
-      const upload = this.uploads.begin(signal);
-      uploads.push(upload);
-      await upload.write(payload, waitMs || DEFAULT_WAIT_MS);
-      return upload.finish();
-    };
-    try {
     for (const [at, { transmission, payload, stamp }] of parcels.entries()) {
       try {
         const plan = planTransmission(transmission, caller, this.context.config);
         const isSmall = payload.length <= Math.min(INLINE_PAYLOAD_BYTES, this.maxPayload);
-        const data = isSmall ? payload : await store(payload);
+        const data = isSmall ? payload : await this.store(payload);
         const one = this.make(plan, data, stamp, firstSequence + at);
         made.push(one);
         results.push(one.result);
@@ -107,9 +100,6 @@ export class Sender {
     }
     await this.submitTraced(made, waitMs, signal, trace);
     return results;
-} finally {
-for (const upload of uploads) this.uploads.end(upload);
-}
   }
 
   async sendLarge(
@@ -118,10 +108,10 @@ for (const upload of uploads) this.uploads.end(upload);
     signal: AbortSignal,
     trace?: string,
   ): Promise<SendResult> {
-    const upload = this.uploads.begin(signal);
+    const upload = new Upload(this.context.blobs, this.maxPayload);
+    this.uploads.add(upload);
     try {
       let plan: Plan | undefined;
-      let roomWaitMs = DEFAULT_WAIT_MS;
       for await (const { transmission, chunk, last, stamp, waitMs } of requests) {
         signal.throwIfAborted();
         if (plan === undefined) {
@@ -129,7 +119,7 @@ for (const upload of uploads) this.uploads.end(upload);
           // What the format cannot carry is refused before the upload, not after it.
           makeBundle(plan, NO_BYTES, Date.now(), 0);
         }
-        await upload.write(chunk, (roomWaitMs = waitMs || roomWaitMs));
+        await upload.write(chunk);
         if (!last) continue;
         const sequence = stamp ? 0 : await this.sequences.take(1);
         const made = this.make(plan, await upload.finish(), stamp, sequence);
@@ -140,12 +130,18 @@ for (const upload of uploads) this.uploads.end(upload);
     } catch (error) {
       return this.refusal(error, caller);
     } finally {
-      this.uploads.end(upload);
+      this.uploads.delete(upload);
     }
   }
 
   private get maxPayload(): number {
     return this.context.config.api.maxPayload;
+  }
+
+  private async store(payload: Uint8Array): Promise<Data> {
+    const upload = new Upload(this.context.blobs, this.maxPayload);
+    await upload.write(payload);
+    return upload.finish();
   }
 
   private make(plan: Plan, payload: Data, stamp: Stamp | undefined, ownSequence: number): Made {
@@ -160,7 +156,6 @@ for (const upload of uploads) this.uploads.end(upload);
 
   /** What is wrong with one parcel is its own result. Any other failure is the call's. */
   private refusal(thrown: unknown, caller: ApiCaller): SendResult {
-    if (thrown instanceof NoRoomError) return { id: '', source: '', format: '', outcome: thrown.outcome };
     const error = toApiError(thrown);
     if (error.code !== 'INVALID_ARGUMENT' && error.code !== 'PERMISSION_DENIED') throw thrown;
     recordDenial(this.context, caller.holder, 'send', error);
