@@ -1,1 +1,2 @@
-export {};
+export { COMMANDS } from './command-table.js';
+export { buildProgram } from './program.js';

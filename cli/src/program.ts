@@ -4,7 +4,8 @@ import { COMMANDS } from './command-table.js';
 import { exitStatusOf } from './exit.js';
 import { note } from './terminal/output.js';
 
-async function buildProgram(args: readonly string[]): Promise<Command> {
+/** Only the command that `args` names has its options and its action. */
+export async function buildProgram(args: readonly string[]): Promise<Command> {
   const program = new Command('caravan')
     .description('A delay-tolerant networking node that keeps its keys in an HSM')
     .version(manifest.version)

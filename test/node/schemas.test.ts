@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { planJsonSchema } from '@caravan/cgr';
-import { parseYaml } from '@caravan/documents';
-import { checkConfig, configJsonSchema } from '@caravan/platform';
+import { configJsonSchema } from '@caravan/platform';
 import { policyJsonSchema } from '@caravan/policy';
 import { format, resolveConfig } from 'prettier';
 import { describe, expect, it } from 'vitest';
@@ -60,10 +59,4 @@ describe('what `npm run schemas` writes', () => {
     expect(manual).toMatch(TABLE);
     await expectFile(MANUAL, manual.replace(TABLE, settingsTable));
   });
-});
-
-it('loads each example in docs/configuration.md', () => {
-  const examples = [...readFileSync(MANUAL, 'utf8').matchAll(/```yaml\n([^]*?)```/g)];
-  const ids = examples.map(([, text]) => checkConfig(parseYaml(text, MANUAL), '/').id);
-  expect(ids).toEqual(['ipn:2.0', 'ipn:2.0']);
 });

@@ -1,45 +1,30 @@
-import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { PRIORITY } from '@caravan/bundle';
 import { parsePlan } from '@caravan/cgr';
 import { CaravanClient, contactsApi, operatorApi } from '@caravan/client';
-import { parseYaml } from '@caravan/documents';
-import { checkConfig } from '@caravan/platform';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { CARAVAN, freePort, REPO_ROOT, startNode, tempDir, waitFor } from '../harness/index.js';
+import { freePort, startNode, tempDir, waitFor } from '../harness/index.js';
+import { examples, shell } from '../harness/manual.js';
 
-function blocks(page: string, language: string): string[] {
-  const text = readFileSync(join(REPO_ROOT, 'docs', page), 'utf8');
-  return [...text.matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, 'gm'))].map(
-    ([, block]) => block,
-  );
-}
-
+const GUIDE = 'docs/ground-station.md';
 const folder = tempDir();
-const [setUp, firstSteps, edits] = blocks('ground-station.md', 'sh');
+const [setUp, firstSteps, edits] = examples(GUIDE, 'sh');
 let nodes;
 let station;
 let spacecraft;
 
-async function shell(script: string): Promise<string> {
-  const command = `set -e; caravan() { "${process.execPath}" "${CARAVAN}" "$@"; }\n${script}`;
-  return (await promisify(execFile)('sh', ['-c', command], { cwd: folder, timeout: 110_000 }))
-    .stdout;
-}
-
 // The guide to the letter, but on free ports, and with the example's first pass starting now.
 beforeAll(async () => {
   const ports = { 4562: await freePort('udp'), 4563: await freePort('udp') };
-  for (const text of blocks('ground-station.md', 'yaml')) {
+  for (const text of examples(GUIDE, 'yaml')) {
     const own = text
       .replace(/456[23]/g, (port) => ports[port])
       .replace(/(?<=timeZero: ).*/, new Date().toISOString());
     writeFileSync(join(folder, /^# (\S+)/.exec(text)[1]), own);
   }
-  await shell(setUp.replace(/^caravan up.*/gm, ''));
+  await shell(setUp.replace(/^caravan up.*/gm, ''), folder);
   const names = [...setUp.matchAll(/^caravan up --config (\w+)\.yaml &$/gm)].map(
     ([, name]) => name,
   );
@@ -77,15 +62,15 @@ async function receive(endpoint: string, count: number) {
 }
 
 test('the example of the ground-station guide runs', async () => {
-  const output = await shell(firstSteps);
+  const output = await shell(firstSteps, folder);
   expect(output).toMatch(/ipn:2.0 +ipn:3.0 +\S+Z +20.0 s +32.0 kB\/s +10 ms +640 kB/);
   expect(output).toContain('The next hop is ipn:3.0, by the contact plan.');
   expect(output).toMatch(/deploy the antenna\n$/);
 });
 
 test("the guide's edits change the running node's plan, and are audited", async () => {
-  await loadOnBoth(blocks('ground-station.md', 'yaml')[0], undefined);
-  expect(await shell(edits)).toContain('in 1 hop, arriving at 2040-05-01T10:00:20Z');
+  await loadOnBoth(examples(GUIDE, 'yaml')[0], undefined);
+  expect(await shell(edits, folder)).toContain('in 1 hop, arriving at 2040-05-01T10:00:20Z');
   const { records } = await operatorApi(station.connection).readAudit({ limit: 1000 });
   expect(
     records.filter(({ kind }) => kind === 'plan').map(({ action, actor }) => `${actor} ${action}`),
@@ -155,12 +140,9 @@ test('a bundle with no route takes one that is added, in fragments over every wi
   expect(received.atMs).toBeGreaterThan(zeroMs + 3000);
 });
 
-test("the manual's other examples of plans and routes load", () => {
-  expect(parsePlan(blocks('ground-station.md', 'ion')[0], 'guide')).toMatchObject({
+test("the guide's example of an ION plan loads", () => {
+  expect(parsePlan(examples(GUIDE, 'ion')[0], 'guide')).toMatchObject({
     warnings: [],
     contacts: { length: 2 },
   });
-  expect(
-    checkConfig(parseYaml(blocks('routing.md', 'yaml')[0], 'manual'), '/').routes,
-  ).toHaveLength(2);
 });
