@@ -8,6 +8,8 @@ export interface CliOptions {
   readonly input?: string | Uint8Array;
   readonly cwd?: string;
   readonly env?: Record<string, string>;
+  /** Another build than the one in dist/. */
+  readonly program?: string;
 }
 
 export interface CliResult {
@@ -26,11 +28,11 @@ export class CliProcess {
   stderr = '';
   private readonly output: Buffer[] = [];
 
-  constructor(args: readonly string[], { input, cwd, env }: CliOptions = {}) {
+  constructor(args: readonly string[], { input, cwd, env, program = CARAVAN }: CliOptions = {}) {
     const options = { cwd, env: { ...process.env, ...env } };
     // Through the channel, a node notices that the test has been killed.
     const stdio: StdioOptions = args[0] === 'up' ? ['pipe', 'pipe', 'pipe', 'ipc'] : 'pipe';
-    const child = spawn(process.execPath, [CARAVAN, ...args], { ...options, stdio });
+    const child = spawn(process.execPath, [program, ...args], { ...options, stdio });
     this.child = owned(child as ChildProcessWithoutNullStreams);
     this.child.stdin.on('error', () => undefined).end(input);
     this.child.stdout.on('data', (chunk: Buffer) => this.output.push(chunk));

@@ -29,10 +29,13 @@ async function serverUrl(scheme: string): Promise<string> {
   }
 }
 
-/** Starts servers from the files of `caravan credentials`, with accounts for each of these nodes. */
+/**
+ * Starts servers from the files of `caravan credentials`, with accounts for each of these nodes.
+ * Server N keeps its streams in `server-N` under `store`.
+ */
 export async function startCluster(
   nodeIds: readonly string[],
-  { size = 3, tls = false } = {},
+  { size = 3, tls = false, store = tempDir() } = {},
 ): Promise<TestCluster> {
   const folder = tempDir();
   const scheme = tls ? 'tls' : 'nats';
@@ -58,6 +61,7 @@ export async function startCluster(
   await Promise.all(others.map((id) => makeCredentials(id)));
   await makeCredentials(
     first,
+    ...['--nats-store', store],
     ...(findNatsServer()?.canFlush ? [] : ['--no-flush']),
     ...(others.length > 0 ? ['--share-with', ...others.map(credentialsOf)] : []),
   );

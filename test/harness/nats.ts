@@ -5,8 +5,12 @@ import { findNatsServer } from '@caravan/platform';
 import { freePort } from './ports.js';
 import { endProcess, owned, tempDir } from './resources.js';
 
+const LOG_CHARACTERS = 256 * 1024;
+
 /** A real nats-server with JetStream. It keeps its port and its store across restarts. */
 export class TestNats {
+  /** What the present run has logged. */
+  log = '';
   private child: ChildProcess | undefined;
 
   constructor(
@@ -21,13 +25,13 @@ export class TestNats {
       spawn(server.path, ['-c', this.configFile], { stdio: ['ignore', 'ignore', 'pipe'] }),
     );
     this.child = child;
-    let log = '';
+    this.log = '';
     await new Promise<void>((resolve, reject) => {
       child.stderr.on('data', (chunk) => {
-        log = (log + String(chunk)).slice(-4096);
-        if (log.includes('Server is ready')) resolve();
+        if (this.child === child) this.log = (this.log + String(chunk)).slice(-LOG_CHARACTERS);
+        if (this.log.includes('Server is ready')) resolve();
       });
-      child.once('close', () => reject(new Error(`nats-server ended:\n${log}`)));
+      child.once('close', () => reject(new Error(`nats-server ended:\n${this.log.slice(-4096)}`)));
     });
   }
 

@@ -23,6 +23,8 @@ export interface NodeOptions {
   readonly args?: readonly string[];
   readonly data?: string;
   readonly env?: Record<string, string>;
+  /** Another build than the one in dist/. */
+  readonly program?: string;
 }
 
 export type LogLine = Record<string, unknown> & { level: string; service: string; msg: string };
@@ -70,8 +72,8 @@ export class TestNode {
     return lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line) as LogLine);
   }
 
-  async start(): Promise<this> {
-    const up = (this.up = new CliProcess(this.args, { env: this.options.env }));
+  async start(program = this.options.program): Promise<this> {
+    const up = (this.up = new CliProcess(this.args, { env: this.options.env, program }));
     const settled = (): boolean => up.ended || up.stdout !== '';
     await waitFor('the node', settled, START_TIMEOUT_MS).catch(() => up.stop('SIGKILL'));
     if (up.ended) throw new Error(`the node did not start:\n${up.stderr}`);
