@@ -8,7 +8,7 @@ import {
   visit,
   type ErrorCode,
 } from 'yaml';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { DocumentError, type Problem } from './document-error.js';
 import { findBlemish } from './typography.js';
 import { hintFor, inPlainWords } from './wording.js';

@@ -1,7 +1,7 @@
 // Caravan's own plans. docs/ground-station.md describes them.
 import { parseYaml } from '@caravan/documents';
 import { stringify } from 'yaml';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Plan, PlannedContact, Range } from '../plan.js';
 import { Draft, type DraftContact, type Span } from './draft.js';
 import {

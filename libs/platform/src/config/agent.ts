@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { byteSize, duration, eid, eidPattern, nodeId } from './values.js';
 
 const share = (percent: number): z.ZodDefault<z.ZodNumber> =>

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { address, byteSize, duration, eidPattern } from './values.js';
 
 const grant = z.strictObject({

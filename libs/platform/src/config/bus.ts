@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { busAddress } from '../bus/servers.js';
 import { checked, path } from './values.js';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { address, duration, nodeId, path } from './values.js';
 
 const keyFile = z.strictObject({

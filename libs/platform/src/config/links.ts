@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { parseLinkUrl } from './link-url.js';
 import { byteSize, checked, duration, nodeId, path } from './values.js';
 

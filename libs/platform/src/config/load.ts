@@ -1,7 +1,7 @@
 import { dirname, join, resolve } from 'node:path';
 import { nodeOf, type Eid } from '@caravan/bundle';
 import { parseYaml, readText, type YamlDocument } from '@caravan/documents';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { configSchema } from './schema.js';
 
 /** A checked configuration. `data` and `credentials` are absolute. */

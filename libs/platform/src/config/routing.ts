@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { eidPattern, nodeId, path } from './values.js';
 
 export const routingSettings = {

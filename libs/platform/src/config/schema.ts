@@ -1,5 +1,5 @@
 import { FORMAT_NAMES } from '@caravan/bundle';
-import { z } from 'zod';
+import * as z from 'zod';
 import { agentSettings } from './agent.js';
 import { apiSettings } from './api.js';
 import { busSettings } from './bus.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { path } from './values.js';
 
 const limit = (value: number, description: string): z.ZodDefault<z.ZodInt> =>

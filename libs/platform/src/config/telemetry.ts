@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { checked, parseAddress } from './values.js';
 
 /** Gives `HOST:PORT`. A port alone is on loopback. */

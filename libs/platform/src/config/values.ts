@@ -1,5 +1,5 @@
 import { compileEidPattern, nodeOf, parseEid } from '@caravan/bundle';
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** A transform whose thrown error becomes a message about the setting. */
 export function checked<In, Out>(parse: (input: In) => Out) {

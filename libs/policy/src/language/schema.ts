@@ -6,7 +6,7 @@ import {
   parseEid,
   VIOLATION_CODES,
 } from '@caravan/bundle';
-import { z } from 'zod';
+import * as z from 'zod';
 import { BLOCK_NAMES } from './block-names.js';
 import { asNodePattern } from './patterns.js';
 

@@ -1,6 +1,6 @@
 import { parseYaml } from '@caravan/documents';
 import { Document } from 'yaml';
-import { z } from 'zod';
+import * as z from 'zod';
 import { Policy } from '../language/policy.js';
 
 /** HDTN's own writer puts numbers in quotes. */

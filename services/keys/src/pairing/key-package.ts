@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { publicFingerprint } from '../keyring/fingerprint.js';
 import { signerFor } from '../management/authority.js';
 import type { Desk } from '../management/desk.js';
