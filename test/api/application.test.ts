@@ -46,12 +46,12 @@ describe('transmission', () => {
       priority: 0,
       lifetimeMs: 90_000,
       hopLimit: 7,
-      group: true,
       reports: ['forwarded', 'deleted'],
       reportTo: 'ipn:8.8',
     });
     expect(made).toMatchObject({ ...flags, source: 'ipn:1.5', reportTo: 'ipn:8.8', priority: 0 });
-    expect(made).toMatchObject({ singleton: false, reports: ['forwarded', 'deleted'] });
+    expect(made).toMatchObject({ singleton: true, reports: ['forwarded', 'deleted'] });
+    expect(await submitted({ group: true })).toMatchObject({ singleton: false });
     expect(made.service).toEqual({
       priority: 0,
       critical: true,
@@ -76,6 +76,7 @@ describe('transmission', () => {
       [{ destination: 'ipn:two' }, /not an endpoint ID/],
       [{ destination: 'dtn:none' }, /null endpoint/],
       [{ format: 'bp7', custody: true }, /no custody/],
+      [{ custody: true, group: true }, /custody needs a single destination/],
       [{ format: 'bp5' }, /not a format/],
       [{ anonymous: true, reports: ['deleted'] }, /anonymous/],
       [{ source: 'ipn:4.1' }, /not an endpoint of this node/],

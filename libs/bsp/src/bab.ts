@@ -26,7 +26,7 @@ import { layoutOf } from './layouts/index.js';
 import { withRebuiltDictionary } from './rebuilt-dictionary.js';
 import type { BabKey, BabRequest, Hop } from './requests.js';
 import { BLOCK_TYPE, SUITE, type SecurityBlock } from './security-block.js';
-import { nameOf, newHeader, readSecurityBlock } from './stack.js';
+import { nameOf, newHeader, readSecurityBlock, topOfStack } from './stack.js';
 import { strictForm } from './strict-form.js';
 
 const MAC_BYTES = 20;
@@ -159,7 +159,7 @@ function withPairs(bundle: Bundle, request: BabRequest): { bundle: Bundle; macs:
     const parameters =
       keyName === undefined ? undefined : { keyInformation: [Buffer.from(keyName)] };
     blocks.splice(
-      index,
+      topOfStack(growing) + index,
       0,
       layout.write(header(), { suite, correlator, source, destination, parameters }),
     );

@@ -7,7 +7,7 @@ import { layoutOf } from './layouts/index.js';
 import { pathOverlap } from './paths.js';
 import type { PcbRequest } from './requests.js';
 import { BLOCK_TYPE, REPLICATE, SUITE } from './security-block.js';
-import { nameOf, newCorrelator, newHeader, stackOf } from './stack.js';
+import { nameOf, newCorrelator, newHeader, stackOf, topOfStack } from './stack.js';
 
 /** RFC 6257 §4.3: encrypts the payload in place, and encapsulates the PIBs and PCBs already there. */
 export async function addPcb(
@@ -84,7 +84,7 @@ export async function addPcb(
       },
       result: body.result,
     });
-    blocks.splice(index, 0, first);
+    blocks.splice(topOfStack(growing) + index, 0, first);
   }
   return { ok: true, bundle: withBlocks(bundle, blocks) };
 }

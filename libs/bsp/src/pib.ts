@@ -21,7 +21,7 @@ import { pathOverlap } from './paths.js';
 import { payloadIn } from './payload.js';
 import type { PibRequest } from './requests.js';
 import { BLOCK_TYPE, REPLICATE, SUITE, type SecurityBlock } from './security-block.js';
-import { nameOf, newHeader, stackOf } from './stack.js';
+import { nameOf, newHeader, stackOf, topOfStack } from './stack.js';
 
 /**
  * The PIBs and PCBs that lay under a PIB when it was made. Once fragments that were secured apart
@@ -132,7 +132,7 @@ export async function addPib(
       parameters: range && { range },
       result: { signature },
     });
-    return withBlocks(bundle, [pib, ...bundle.blocks]);
+    return withBlocks(bundle, bundle.blocks.toSpliced(topOfStack(bundle), 0, pib));
   };
 
   const signing = { key: request.key, scheme: dialect.signature };

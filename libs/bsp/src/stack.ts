@@ -53,6 +53,15 @@ export function stackOf(bundle: Bundle): SecurityBlock[] {
   return stack;
 }
 
+/**
+ * Where a new block goes: straight after the primary block (§3.2), but after a previous-node block
+ * in draft-ietf-dtn-bpbis-00, whose §4.6.3 keeps the first place for that.
+ */
+export function topOfStack({ format, blocks: [first] }: Bundle): number {
+  const keepsFirst = format === 'bp7-draft00' && first !== undefined;
+  return keepsFirst && blockKind(format, first.type) === 'previous-node' ? 1 : 0;
+}
+
 /** Puts each value in the place of its key, or removes the key where the value is undefined. */
 export function replaceBlocks(
   bundle: Bundle,

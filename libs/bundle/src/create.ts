@@ -61,11 +61,14 @@ function handlingFor({ source, destination, handling: asked = {} }: NewBundle): 
   };
 }
 
-function checkHandling({ format, source }: NewBundle, handling: Handling): void {
+function checkHandling({ format, source, destination }: NewBundle, handling: Handling): void {
   const { custody, reports, priority } = handling;
   const { reportFlags, primaryFlags } = FORMATS[format];
   if (custody && !supportsCustody(format)) {
     refuse(`${format} has no custody transfer; bp6 and bp7-draft00 have`);
+  }
+  if (custody && !handling.singleton) {
+    refuse(`custody needs a single destination, and ${destination} is a group`);
   }
   for (const kind of reports) {
     if (!reportFlags[kind]) refuse(`${format} has no "${kind}" status report; bp6 has`);

@@ -35,6 +35,8 @@ export function canFragment(bundle: Bundle, localNode?: Eid): boolean {
 function isInEveryFragment({ format, primary }: Bundle, block: Block): boolean {
   if (hasBlockFlag(format, block, 'replicate')) return true;
   const kind = blockKind(format, block.type);
+  // The draft (§4.6.3) has every relayed bundle name its previous node.
+  if (kind === 'previous-node') return format === 'bp7-draft00';
   // A fragment is a bundle, so it needs an age if it has no creation time, and its own custodian.
   return kind === 'custodian' || (kind === 'age' && primary.creationTime === 0);
 }

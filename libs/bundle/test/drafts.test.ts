@@ -140,7 +140,7 @@ describe('bp7-draft00', () => {
 
   test('a fragment has its offset and total length after the inventory, and a new CRC', () => {
     const fields = `7020 89e4e259 02822c01 4005${ascii('//a/b')} 00 818434 05 953c 03050a01  03 05`;
-    const blocks = `${BLOCKS.custodian} ${BLOCKS.age} ${BLOCKS.hopCount} 01 00 08 02 ${ascii('lo')}`;
+    const blocks = `${BLOCKS.previousNode} ${BLOCKS.custodian} ${BLOCKS.age} ${BLOCKS.hopCount} 01 00 08 02 ${ascii('lo')}`;
     expect(toHex(encodeToBytes(fragmentAt(decodeBundle(BYTES), 3, 2)))).toBe(
       withCrc(32, fields) + clean(blocks),
     );
