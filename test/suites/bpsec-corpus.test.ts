@@ -109,7 +109,7 @@ describe.skipIf(!isPresent)('the cases of BSL for the default contexts', () => {
     return outcome;
   }
 
-  /** The cases that we hold to be wrong, each with what we give. docs/ciphersuites.md says why. */
+  /** The cases that we hold to be wrong, each with what we give. docs/interoperability.md says why. */
   const DISPUTED = {
     test_BSL_17: (bundle) => expect(typesOf(bundle)).toEqual([1]),
     test_json_source_bib_bcb: (bundle) =>
