@@ -18,6 +18,10 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
     summary: 'Show services, links, storage and alarms',
     load: () => import('./commands/status.js'),
   },
+  console: {
+    summary: 'Print a link that signs you in to the web console',
+    load: () => import('./commands/console.js'),
+  },
   ping: { summary: 'Time a round trip to another node', load: () => import('./commands/ping.js') },
   bundles: {
     summary: 'List, show, cancel and trace bundles',

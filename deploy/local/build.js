@@ -29,6 +29,20 @@ await build({
   },
   logLevel: 'warning',
 });
+await build({
+  absWorkingDir: root,
+  entryPoints: ['index.html', 'icon.svg'].map((name) => `services/gateway/console/${name}`),
+  outdir: 'dist/console',
+  assetNames: '[name]',
+  loader: { '.html': 'copy', '.svg': 'copy', '.woff2': 'file' },
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  target: 'es2022',
+  // The page takes only types and enumerations from the contracts, so this import falls away.
+  external: ['@grpc/grpc-js'],
+  logLevel: 'warning',
+});
 chmodSync(join(root, 'dist/caravan.js'), 0o755);
 writeFileSync(join(root, 'dist/THIRD-PARTY-NOTICES.txt'), thirdPartyNotices());
 stamp.write();

@@ -9,7 +9,7 @@ import {
   describeWait,
   holdingName,
   HOLDINGS,
-} from '../bundles/events.js';
+} from '@caravan/wording';
 import { describeHeld, heldBundles } from '../bundles/held.js';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';

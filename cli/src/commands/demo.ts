@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { operatorApi } from '@caravan/client';
 import type { Command } from 'commander';
 import { Mission } from '../demo/mission.js';
 import { Story } from '../demo/story.js';
@@ -9,11 +10,19 @@ import { fetchWhatIsMissing } from '../doctor/checks.js';
 import { NegativeAnswer } from '../exit.js';
 import { withExamples } from '../terminal/help.js';
 import { stopSignal } from '../terminal/interrupt.js';
-import { note, print } from '../terminal/output.js';
+import { note, print, printTable } from '../terminal/output.js';
 import { ownCommand } from '../terminal/own-command.js';
 
-function suggest({ control, station, craft }: Mission): void {
+async function suggest({ control, station, craft, nodes }: Mission): Promise<void> {
   const caravan = ownCommand();
+  const links = await Promise.all(
+    nodes.map(async ({ name, client }) => {
+      const { link } = await operatorApi(client.connection).createSignInLink({});
+      return [name, link];
+    }),
+  );
+  print("\nEach link signs you in to a node's console, once:");
+  printTable([], links, '  ');
   print('\nThe nodes keep running until Ctrl-C. In another terminal, try:');
   print(`  ${caravan} status --data ${station.data}`);
   print(`  ${caravan} ping ${craft.id} --data ${control.data}`);
@@ -29,7 +38,7 @@ async function demo({ keep = false }: { readonly keep?: boolean }): Promise<void
   try {
     await new Story(mission, signal).tell();
     if (!keep) return print(`To look around the running nodes: ${ownCommand()} demo --keep`);
-    suggest(mission);
+    await suggest(mission);
     if (!signal.aborted) await once(signal, 'abort');
   } catch (error) {
     if (signal.aborted) throw new NegativeAnswer('the demo was interrupted');

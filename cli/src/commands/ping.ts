@@ -4,7 +4,7 @@ import { CaravanClient } from '@caravan/client';
 import type { IdentifyResponse } from '@caravan/contracts';
 import { parseDurationMs, pause } from '@caravan/platform';
 import { Option, type Command } from 'commander';
-import { describeProtection } from '../bundles/events.js';
+import { describeProtection } from '@caravan/wording';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';

@@ -2,7 +2,7 @@ import { parseEid } from '@caravan/bundle';
 import { CaravanClient, CaravanError, type Delivery } from '@caravan/client';
 import { parseDurationMs } from '@caravan/platform';
 import type { Command } from 'commander';
-import { describeProtection } from '../bundles/events.js';
+import { describeProtection } from '@caravan/wording';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer, UsageError } from '../exit.js';
 import { openOutput, type SavePayload } from '../recv/files.js';

@@ -1,7 +1,7 @@
 import { operatorApi } from '@caravan/client';
 import { parseDurationMs } from '@caravan/platform';
 import type { Command } from 'commander';
-import { holdingName } from '../bundles/events.js';
+import { holdingName } from '@caravan/wording';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { printStatus } from '../status/report.js';

@@ -1,19 +1,46 @@
-import type { NodeRecord } from '@caravan/platform';
+import { fstatSync } from 'node:fs';
+import { operatorApi, type Connection } from '@caravan/client';
+import type { Config, NodeRecord } from '@caravan/platform';
 import { Option, type Command } from 'commander';
+import { withConnection } from '../connect.js';
 import { runNode } from '../supervisor/run-node.js';
 import { readSettings, type UpFlags } from '../supervisor/settings.js';
 import { withExamples } from '../terminal/help.js';
-import { print, printJson, printTable } from '../terminal/output.js';
+import { note, print, printJson, printTable } from '../terminal/output.js';
 import { paint, printable } from '../terminal/text.js';
+
+const LINK_PATIENCE_MS = 5000;
 
 const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
-function announce({ id, api, listen, metrics }: NodeRecord, data: string): void {
+/** A service manager's journal is a log, and no place for a secret. */
+function printsToJournal(): boolean {
+  const { dev, ino } = fstatSync(process.stdout.fd);
+  return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
+}
+
+async function consoleLink({ data, console }: Config): Promise<string | undefined> {
+  if (!console.enabled || printsToJournal()) return undefined;
+  try {
+    const ask = (to: Connection): Promise<{ link: string }> => operatorApi(to).createSignInLink({});
+    return (await withConnection({ data }, ask, LINK_PATIENCE_MS)).link;
+  } catch (error) {
+    note(`caravan: no link to the console, since ${(error as Error).message}`);
+    return undefined;
+  }
+}
+
+async function announce(node: NodeRecord, config: Config, json = false): Promise<void> {
+  const { id, api, listen, metrics } = node;
+  const { data } = config;
+  const link = await consoleLink(config);
+  if (json) return printJson({ ...node, data, console: link });
   print(paint('bold', `Node ${printable(id)} is ready. Ctrl-C stops it.`));
   const scraped = metrics === undefined ? [] : [['metrics', `http://${metrics}/metrics`]];
+  const web = config.console.enabled ? [['console', link ?? 'run `caravan console`']] : [];
   printTable(
     [],
-    [...listen.map((url) => ['listen', url]), ['api', api], ...scraped, ['data', data]],
+    [...listen.map((url) => ['listen', url]), ['api', api], ...scraped, ['data', data], ...web],
     '  ',
   );
 }
@@ -32,11 +59,10 @@ async function up(flags: UpFlags & { readonly json?: boolean }): Promise<void> {
   process.on('disconnect', () => stop.abort());
   process.channel?.unref();
   const settings = readSettings(flags);
-  const { data } = settings.config;
   await runNode(settings, {
     stop: stop.signal,
     kill: kill.signal,
-    onRunning: (node) => (flags.json ? printJson({ ...node, data }) : announce(node, data)),
+    onRunning: (node) => void announce(node, settings.config, flags.json),
   });
 }
 

@@ -1,4 +1,6 @@
-import { formatBytes, formatDuration, formatTime } from '../terminal/units.js';
+import { formatTime } from '@caravan/wording';
+
+export { formatRate, fromNow } from '@caravan/wording';
 
 /** Puts a time into words. Undefined is the end of a contact that has none. */
 export type Clock = (ms: number | undefined) => string;
@@ -13,13 +15,4 @@ export function relativeClock(timeZeroMs: number): Clock {
     if (ms === Infinity) return 'never';
     return `${ms < timeZeroMs ? '' : '+'}${Math.round(ms - timeZeroMs) / 1000}s`;
   };
-}
-
-export function formatRate(bytesPerSecond = Infinity): string {
-  if (bytesPerSecond === Infinity) return 'unlimited';
-  return bytesPerSecond < 1 ? `${bytesPerSecond} B/s` : `${formatBytes(bytesPerSecond)}/s`;
-}
-
-export function fromNow(ms: number, nowMs: number): string {
-  return ms > nowMs ? `in ${formatDuration(ms - nowMs)}` : `${formatDuration(nowMs - ms)} ago`;
 }

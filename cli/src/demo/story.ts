@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { keysApi, operatorApi, type Sent } from '@caravan/client';
 import type { BundleEvent, GetStatusResponse } from '@caravan/contracts';
 import { pause } from '@caravan/platform';
-import { describeEvent, describeProtection, describeWait } from '../bundles/events.js';
+import { describeEvent, describeProtection, describeWait } from '@caravan/wording';
 import { describeHeld, heldBundles } from '../bundles/held.js';
 import { NegativeAnswer } from '../exit.js';
 import { print } from '../terminal/output.js';

@@ -1,6 +1,6 @@
 import type { CaravanClient, Sent } from '@caravan/client';
 import type { BundleEvent } from '@caravan/contracts';
-import { describeEvent } from '../bundles/events.js';
+import { describeEvent } from '@caravan/wording';
 import { NegativeAnswer } from '../exit.js';
 import { note } from '../terminal/output.js';
 import { formatDuration } from '../terminal/units.js';

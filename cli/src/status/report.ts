@@ -1,5 +1,5 @@
 import type { GetStatusResponse, InventoryResponse, LinkState } from '@caravan/contracts';
-import { describeWait } from '../bundles/events.js';
+import { describeWait } from '@caravan/wording';
 import { print, printTable, type Cell } from '../terminal/output.js';
 import { paint, printable, type Colour } from '../terminal/text.js';
 import { formatBytes, formatDuration, plural } from '../terminal/units.js';

@@ -69,6 +69,9 @@ export async function settleAddresses(
   }
   const api = await settleTcp(['api', 'listen'], config.api.listen);
   const keys = await settleTcp(['keys', 'listen'], config.keys.listen);
+  const web = config.console.enabled && {
+    listen: await settleTcp(['console', 'listen'], config.console.listen),
+  };
   const metrics = config.metrics && (await settleTcp(['metrics'], config.metrics));
   const { servers } = config.bus;
   const section = (name: string, changes: Written): Written => ({
@@ -80,6 +83,7 @@ export async function settleAddresses(
       listen,
       metrics,
       ...section('api', { listen: api }),
+      ...section('console', web || {}),
       ...section('keys', { listen: keys }),
       ...section('bus', {
         servers: servers.length > 0 ? servers : [`nats://${await settleTcp(['bus', 'servers'])}`],

@@ -50,6 +50,8 @@ function checkFiles({ config, faultIn }: Settings): void {
     [['links', 'tls', 'cert'], config.links.tls?.cert],
     [['links', 'tls', 'key'], config.links.tls?.key],
     [['links', 'tls', 'ca'], config.links.tls?.ca],
+    [['console', 'tls', 'cert'], config.console.tls?.cert],
+    [['console', 'tls', 'key'], config.console.tls?.key],
     ...config.peers.map(({ key }, at): NamedFile => [['peers', at, 'key'], key]),
     ...config.keys.import.map(({ file }, at): NamedFile => [['keys', 'import', at, 'file'], file]),
   ];

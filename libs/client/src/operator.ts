@@ -6,10 +6,13 @@ export function operatorApi(connection: Connection): Stubs<typeof OperatorServic
   return connection.stubs(OperatorServiceService, [
     'getStatus',
     'listBundles',
+    'inspectBundle',
+    'summariseDrops',
     'readAudit',
     'verifyAudit',
     'listAccess',
     'grantAccess',
     'revokeAccess',
+    'createSignInLink',
   ]);
 }

@@ -16,6 +16,7 @@ export type { BusRole, ServiceName } from './bus/layout.js';
 export { isBusOutage } from './bus/outage.js';
 export { busAddress, busLeavesLoopback, isLoopback } from './bus/servers.js';
 export { ensureStream, streamApi } from './bus/streams.js';
+export { parseConsoleUrl } from './config/console.js';
 export { parseLinkUrl, type LinkScheme, type LinkUrl } from './config/link-url.js';
 export {
   checkConfig,

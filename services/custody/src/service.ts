@@ -12,6 +12,7 @@ import {
 } from '@caravan/platform';
 import { Agent } from './agent.js';
 import { doChores } from './chores.js';
+import { countDrops } from './history/drops.js';
 import { searchHistory } from './history/search.js';
 import { receive } from './intake.js';
 import { inventory, listHeld } from './inventory.js';
@@ -52,6 +53,7 @@ function handlersFor(agent: Agent): Handlers<typeof CustodyServiceDefinition> {
     inventory: () => inventory(agent),
     listHeld: (request) => listHeld(agent, request),
     cancelHeld: (request) => cancel(agent, request),
+    countDrops: ({ sinceMs }) => countDrops(agent.context, sinceMs),
     history: async (request) => {
       await agent.recorder.flush('passage');
       return { events: await searchHistory(agent.context, request) };

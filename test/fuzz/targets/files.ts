@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { decodeText, DocumentError } from '@caravan/documents';
 import { parseKeyFile } from '@caravan/keys';
 import { INSECURE_POLICY, Policy } from '@caravan/policy';
-import { parseHex } from '../../../cli/src/inspect/hex.js';
+import { parseHex } from '@caravan/inspect';
 import { REPO_ROOT } from '../../harness/index.js';
 import { mutateText } from '../mutate.js';
 import { captured } from '../samples.js';

@@ -77,7 +77,7 @@ export const BUS_ROLES: Readonly<Record<ServiceName, BusRole>> = {
       'PolicyService.*',
       'PlanService.*',
       ...custodyCalls('Register', 'Deregister', 'Collect', 'Confirm', 'Renew'),
-      ...custodyCalls('Inventory', 'ListHeld', 'CancelHeld', 'History'),
+      ...custodyCalls('Inventory', 'ListHeld', 'CancelHeld', 'History', 'CountDrops'),
     ],
     announces: [],
     hears: [],

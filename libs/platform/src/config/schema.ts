@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { agentSettings } from './agent.js';
 import { apiSettings } from './api.js';
 import { busSettings } from './bus.js';
+import { consoleSettings } from './console.js';
 import { keySettings } from './keys.js';
 import { linkSettings } from './links.js';
 import { routingSettings } from './routing.js';
@@ -28,6 +29,7 @@ export const configSchema = z.strictObject({
   ...securitySettings,
   ...keySettings,
   ...apiSettings,
+  ...consoleSettings,
   ...agentSettings,
 });
 

@@ -1,12 +1,12 @@
 import { FRAGMENT_SEPARATOR } from '@caravan/bundle';
 import { HistoryPage, type BundleEvent, type HistoryRequest } from '@caravan/contracts';
-import { streamApi, type ServiceContext } from '@caravan/platform';
-import { EVENT_LOGS, readMessage, type EventLog } from '../store/streams.js';
+import type { ServiceContext } from '@caravan/platform';
+import { EVENT_LOGS, type EventLog } from '../store/streams.js';
+import { newestPages } from './pages.js';
 import { logOf } from './recorder.js';
 
 const DEFAULT_LIMIT = 200;
 const MAX_LIMIT = 2000;
-const MOST_PAGES_AT_A_TIME = 64;
 
 function matching(page: Uint8Array, { id, kinds, sinceMs }: HistoryRequest): BundleEvent[] {
   if (!Buffer.from(page.buffer, page.byteOffset, page.length).includes(id)) return [];
@@ -21,29 +21,16 @@ function matching(page: Uint8Array, { id, kinds, sinceMs }: HistoryRequest): Bun
   });
 }
 
-/** Reads from the newest page back, until it has enough or the pages are too old. */
 async function searchLog(
   context: ServiceContext,
   log: EventLog,
   request: HistoryRequest,
   limit: number,
 ): Promise<BundleEvent[]> {
-  const { streams } = await streamApi(context.bus);
-  const { state } = await streams.info(context.bus.names.stream(log));
   let found: BundleEvent[] = [];
-  let next = state.last_seq;
-  for (
-    let step = 2;
-    next >= Math.max(1, state.first_seq);
-    step = Math.min(2 * step, MOST_PAGES_AT_A_TIME)
-  ) {
-    const seqs = Array.from({ length: Math.min(step, next) }, () => next--);
-    for (const page of await Promise.all(seqs.map((seq) => readMessage(context, log, seq)))) {
-      if (page === null) continue;
-      if (page.time.getTime() < request.sinceMs) return found;
-      found = [...matching(page.data, request), ...found];
-      if (found.length >= limit) return found;
-    }
+  for await (const page of newestPages(context, log, request.sinceMs)) {
+    found = [...matching(page.data, request), ...found];
+    if (found.length >= limit) break;
   }
   return found;
 }

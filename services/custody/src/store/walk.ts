@@ -9,15 +9,18 @@ type Cursor = readonly [shelf: string, position: number, index: number];
 
 function parseCursor(text: string): Cursor {
   if (text === '') return ['', 0, -1];
-  const [, position, index, shelf] = /^(\d+)\.(\d+)\.([\w-]+)$/.exec(text) ?? [];
+  const [, position, index, shelf] = /^(\d+)\.(\d+|-1)\.([\w-]+)$/.exec(text) ?? [];
   if (shelf === undefined)
     throw new InvalidRequestError('the cursor is not one that this node gave');
   return [Buffer.from(shelf, 'base64url').toString(), Number(position), Number(index)];
 }
 
-function cursorAfter({ record, index }: Held): string {
+function cursorAfter({ record, index }: Pick<Held, 'record' | 'index'>): string {
   return `${record.position}.${index}.${Buffer.from(record.shelf.name).toString('base64url')}`;
 }
+
+export const cursorBefore = ({ record, index }: Held): string =>
+  cursorAfter({ record, index: index - 1 });
 
 export const holdsBundles = ({ kind }: Shelf): boolean =>
   kind !== 'memory' && kind !== 'registrations';

@@ -4,16 +4,27 @@ import { ApiError } from '../api-error.js';
 export const ROLES = ['application', 'viewer', 'operator'] as const;
 export type Role = (typeof ROLES)[number];
 
+/** What a certificate of the node's authority says. */
+export interface Identity {
+  readonly holder: string;
+  readonly fingerprint: string;
+  readonly validUntilMs: number;
+}
+
 /** Someone who has been authenticated, by whatever transport. */
 export class ApiCaller {
   private readonly matchers: readonly EidMatcher[];
 
   constructor(
-    readonly holder: string,
+    readonly identity: Identity,
     readonly role: Role,
     readonly endpoints: readonly string[] = [],
   ) {
     this.matchers = endpoints.map(compileEidPattern);
+  }
+
+  get holder(): string {
+    return this.identity.holder;
   }
 
   /** An operator has every role. */

@@ -2,13 +2,7 @@ import { compileEidPattern } from '@caravan/bundle';
 import { AccessGrant } from '@caravan/contracts';
 import { SERVICE_NAMES, type ServiceContext } from '@caravan/platform';
 import { ApiError } from '../api-error.js';
-import { ApiCaller, ROLES, type Role } from './caller.js';
-
-/** What a certificate of the node's authority says. */
-export interface Identity {
-  readonly holder: string;
-  readonly fingerprint: string;
-}
+import { ApiCaller, ROLES, type Identity, type Role } from './caller.js';
 
 const KEY = 'access';
 const OPERATOR = 'operator';
@@ -54,9 +48,10 @@ export class AccessRegister {
     );
   }
 
-  async authenticate({ holder, fingerprint }: Identity): Promise<ApiCaller> {
+  async authenticate(identity: Identity): Promise<ApiCaller> {
+    const { holder, fingerprint } = identity;
     // An operator must be able to ask what is wrong while the bus is away.
-    if (holder === OPERATOR) return new ApiCaller(holder, 'operator');
+    if (holder === OPERATOR) return new ApiCaller(identity, 'operator');
     const fits = (grant: AccessGrant): boolean =>
       grant.holder === holder && [fingerprint, ''].includes(grant.fingerprint);
     // Another replica may have made the grant a moment ago.
@@ -71,7 +66,7 @@ export class AccessRegister {
     if (grant.revokedAtMs > 0) {
       throw new ApiError('UNAUTHENTICATED', `the credentials of ${holder} have been revoked`);
     }
-    return new ApiCaller(holder, grant.role as Role, grant.endpoints);
+    return new ApiCaller(identity, grant.role as Role, grant.endpoints);
   }
 
   async list(): Promise<AccessGrant[]> {

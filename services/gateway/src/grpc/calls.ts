@@ -7,9 +7,9 @@ import {
   type StatusObject,
   type UntypedHandleCall,
 } from '@grpc/grpc-js';
-import type { ApiCaller } from '../access/caller.js';
+import type { ApiCaller, Identity } from '../access/caller.js';
 import { recordDenial } from '../access/denials.js';
-import type { AccessRegister, Identity } from '../access/register.js';
+import type { AccessRegister } from '../access/register.js';
 import { ApiError, toApiError } from '../api-error.js';
 import { invoke, type Area, type MethodShape } from '../area.js';
 
@@ -23,12 +23,13 @@ const MAX_DETAILS_LENGTH = 2000;
 function identityOf(call: Call): Identity {
   const certificate = call.getAuthContext().sslPeerCertificate;
   if (certificate === undefined) throw new ApiError('UNAUTHENTICATED', 'no certificate was shown');
+  const validUntilMs = Date.parse(certificate.valid_to);
   // A connection can outlast the certificate that it was made with.
-  if (Date.parse(certificate.valid_to) < Date.now()) {
+  if (validUntilMs < Date.now()) {
     throw new ApiError('UNAUTHENTICATED', `the certificate expired on ${certificate.valid_to}`);
   }
   const fingerprint = certificate.fingerprint256.replaceAll(':', '').toLowerCase();
-  return { holder: String(certificate.subject.CN), fingerprint };
+  return { holder: String(certificate.subject.CN), fingerprint, validUntilMs };
 }
 
 function fail(call: Call, reply: sendUnaryData<unknown> | undefined, error: ApiError): void {

@@ -4,6 +4,8 @@ import type { ServiceContext } from '@caravan/platform';
 import type { AccessRegister } from '../access/register.js';
 import { defineArea, type Area } from '../area.js';
 import type { AuditLog } from '../audit/log.js';
+import { createSignInLink } from '../console/sign-in-link.js';
+import type { Sessions } from '../console/sessions.js';
 import { nodeStatus } from './status.js';
 
 const DEFAULT_PAGE = 100;
@@ -13,6 +15,7 @@ export function operatorArea(
   context: ServiceContext,
   register: AccessRegister,
   auditLog: AuditLog,
+  sessions: Sessions,
 ): Area {
   const custody = context.bus.caller(CustodyServiceDefinition);
   return defineArea(OperatorServiceService, {
@@ -27,6 +30,11 @@ export function operatorArea(
         return custody.listHeld({ ...request, limit });
       },
     },
+    inspectBundle: {
+      role: 'viewer',
+      run: async (request) => (await import('./inspection.js')).inspectBundle(request),
+    },
+    summariseDrops: { role: 'viewer', run: (request) => custody.countDrops(request) },
     readAudit: { role: 'viewer', run: (request) => auditLog.read(request) },
     verifyAudit: {
       role: 'viewer',
@@ -40,6 +48,10 @@ export function operatorArea(
     revokeAccess: {
       role: 'operator',
       run: ({ holders }, caller) => register.revoke(holders, caller).then(() => ({})),
+    },
+    createSignInLink: {
+      role: 'viewer',
+      run: (request, caller) => createSignInLink(context.config, sessions, request, caller),
     },
   });
 }

@@ -1,5 +1,5 @@
 import { Holding, type BundleEvent, type Protection } from '@caravan/contracts';
-import { printable } from '../terminal/text.js';
+import { printable } from './printable.js';
 
 /** Why a bundle is held, as JSON and `--holding` spell it. */
 export const HOLDINGS = {
