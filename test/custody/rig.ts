@@ -60,7 +60,7 @@ export function recordBundle(format, record, options = {}) {
 
 export const textOf = (one) => Buffer.from(payloadOf(one)).toString();
 
-class Rig {
+export class Rig {
   /** Decides each route query. By default the destination's node is the next hop. */
   route = (query) => {
     const node = nodeOf(query.via || query.destination);
