@@ -8,4 +8,6 @@ onlyBuiltDependencies:
   - esbuild
   - pkcs11js
 ignoredBuiltDependencies:
+  - cpu-features
   - protobufjs
+  - ssh2
