@@ -168,7 +168,7 @@ export class Sender {
     let payloadBytes = 0;
 
     async function* requests(): AsyncGenerator<Fields<SendLargeRequest>> {
-      yield { transmission };
+      yield { transmission, waitMs };
       payloadBytes = 0;
       spent = typeof source !== 'function';
       for await (const bytes of typeof source === 'function' ? source() : source) {

@@ -34,6 +34,7 @@ export { openContext } from './context.js';
 export type { RunningService, ServiceContext, StartService } from './context.js';
 export { holdLease } from './lease.js';
 export { createLogger, type LogDestination, type Logger } from './log.js';
+export { PayloadRoom } from './payload-room.js';
 export { pause, retryUntil } from './retry.js';
 export { runService, type ServiceOptions } from './run-service.js';
 export { SequenceSource } from './sequence.js';

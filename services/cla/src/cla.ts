@@ -1,5 +1,5 @@
 import type { CustodyServiceDefinition, SecurityServiceDefinition } from '@caravan/contracts';
-import type { Caller, ServiceContext } from '@caravan/platform';
+import type { Caller, PayloadRoom, ServiceContext } from '@caravan/platform';
 import type { Board } from './board.js';
 import type { Contacts } from './contacts.js';
 import type { Renewals } from './renewals.js';
@@ -11,6 +11,7 @@ export interface Cla {
   readonly custody: Caller<typeof CustodyServiceDefinition>;
   readonly contacts: Contacts;
   readonly renewals: Renewals;
+  readonly room: PayloadRoom;
   readonly board: Board;
   /** Aborts some seconds after the context's signal, when the time for draining is up. */
   readonly deadline: AbortSignal;

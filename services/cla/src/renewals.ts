@@ -7,7 +7,7 @@ const RENEW_MS = 2000;
 export class Renewals {
   readonly leases = new Set<string>();
   private readonly blobs = new Set<string>();
-  private spent: string[] = [];
+  private readonly spent: string[] = [];
 
   constructor(private readonly custody: Caller<typeof CustodyServiceDefinition>) {}
 
@@ -20,7 +20,7 @@ export class Renewals {
     for (const blob of blobs) this.blobs.delete(blob);
   }
 
-  /** Only for blobs to which no stored bundle can refer. */
+  /** Custody removes those to which no stored bundle refers. */
   discard(blobs: readonly string[]): void {
     this.release(blobs);
     this.spent.push(...blobs);
@@ -30,15 +30,10 @@ export class Renewals {
   async run(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       await pause(RENEW_MS, signal);
-      const request = { leases: [...this.leases], blobs: [...this.blobs] };
-      if (request.leases.length + request.blobs.length > 0) {
-        this.custody.renew(request, RENEW_MS).catch(() => undefined);
-      }
-      if (this.spent.length > 0) {
-        const settlement = { nextHop: '', sent: [], unsent: [], spentBlobs: this.spent };
-        this.spent = [];
-        this.custody.settle(settlement, RENEW_MS).catch(() => undefined);
-      }
+      const [leases, blobs, spentBlobs] = [[...this.leases], [...this.blobs], this.spent.splice(0)];
+      if (leases.length + blobs.length + spentBlobs.length === 0) continue;
+      const request = { leases, blobs, spentBlobs, wantsRoom: false };
+      this.custody.renew(request, RENEW_MS).catch(() => undefined);
     }
   }
 }

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { CustodyServiceDefinition, SecurityServiceDefinition } from '@caravan/contracts';
 import {
   parseLinkUrl,
+  PayloadRoom,
   type LinkUrl,
   type RunningService,
   type ServiceContext,
@@ -71,6 +72,7 @@ export async function start(outer: ServiceContext): Promise<RunningService> {
     security: bus.caller(SecurityServiceDefinition),
     contacts: new Contacts(context),
     renewals: new Renewals(custody),
+    room: new PayloadRoom(custody, config),
     board: new Board(log, callers),
     deadline: deadline.signal,
     heldInboundBytes: 0,

@@ -40,7 +40,7 @@ export class Agent {
     this.leases = new Leases(this.store, signal);
     this.recorder = new Recorder(context);
     this.router = new Router(context, this.store.catalogue);
-    this.quotas = new Quotas(context, this.store.catalogue);
+    this.quotas = new Quotas(context, this.store);
     this.sequences = new SequenceSource(context.state, 'sequence');
     this.custodyIds = new SequenceSource(context.state, 'custody-id');
     this.reportLimit = new RateLimit(context.config.reports.perSecond);

@@ -1,12 +1,14 @@
 import { statfs } from 'node:fs/promises';
 import type { StoredItem } from '@caravan/contracts';
 import type { ServiceContext } from '@caravan/platform';
-import type { Catalogue } from './store/catalogue.js';
 import type { ShelfAddress } from './store/shelf.js';
+import type { Store } from './store/store.js';
 import { addTo, neighbourAccount, sourceAccount, storedBytes } from './store/summary.js';
 
 /** An alarm ends when nothing has been held off for this many seconds. */
 const CALM_TICKS = 5;
+/** All blobs together may take this many quotas: those held, and those not yet judged. */
+const QUOTAS_OF_BLOBS = 2;
 
 export interface Shortage {
   /** `too-large` is final. For the others, there will be room again. */
@@ -29,11 +31,11 @@ export class Quotas {
 
   constructor(
     private readonly context: ServiceContext,
-    private readonly catalogue: Catalogue,
+    private readonly store: Store,
   ) {}
 
   allowance(): Allowance {
-    const { catalogue } = this;
+    const { catalogue } = this.store;
     const { storage } = this.context.config;
     const promised = new Map<string, number>();
     const check = (
@@ -56,12 +58,7 @@ export class Quotas {
 
     return {
       charge: (item, urgent) => {
-        if (this.diskIsFull) {
-          return this.short(
-            'disk-full',
-            'less than storage.minFreeDisk is free; senders are held off',
-          );
-        }
+        if (this.diskIsFull) return this.diskShortage();
         const bytes = storedBytes(item);
         const from = neighbourAccount(item.neighbour);
         const by = sourceAccount(item.sourceNode);
@@ -88,6 +85,24 @@ export class Quotas {
     };
   }
 
+  /** Whether more may be written of large payloads that are still arriving. */
+  async shortageForPayloads(): Promise<Shortage | undefined> {
+    const [blobBytes] = await Promise.all([this.store.payloads.totalBytes(), this.watchDisk()]);
+    if (this.diskIsFull) return this.diskShortage();
+    if (blobBytes < QUOTAS_OF_BLOBS * this.context.config.storage.quota) return undefined;
+    const detail = 'large payloads, with those still arriving, take twice storage.quota';
+    return this.short('payloads-full', `${detail}; their senders are held off`);
+  }
+
+  /** The fragments of a bundle that could never be held whole would only take room until they expire. */
+  shortageForWhole(totalBytes: number): Shortage | undefined {
+    const { quota, queuePercent, sourcePercent } = this.context.config.storage;
+    const limit = Math.floor((quota * Math.min(queuePercent, sourcePercent)) / 100);
+    if (totalBytes <= limit) return undefined;
+    const detail = `its whole payload has ${totalBytes} bytes; storage.quota allows ${limit} for one`;
+    return { reason: 'too-large', detail };
+  }
+
   /** Raises the alarm that goes with holding a sender off. */
   short(reason: string, detail: string): Shortage {
     this.raised.set(reason, CALM_TICKS);
@@ -100,15 +115,24 @@ export class Quotas {
     for (const reason of this.raised.keys()) {
       if (addTo(this.raised, reason, -1) === 0) alarms.clear(reason);
     }
-    const { quota, reservePercent, minFreeDisk } = config.storage;
-    if (this.catalogue.usedBytes >= quota * (1 - reservePercent / 100)) {
+    const { quota, reservePercent } = config.storage;
+    if (this.store.catalogue.usedBytes >= quota * (1 - reservePercent / 100)) {
       this.short('storage-full', 'storage.quota is used up; only urgent bundles are taken');
     }
+    await this.watchDisk();
+    if (this.diskIsFull) this.diskShortage();
+  }
+
+  private async watchDisk(): Promise<void> {
+    const { data, storage } = this.context.config;
     // Where the bus is on other machines there may be no data folder, and no disk to watch.
-    const disk = await statfs(config.data).catch(() => undefined);
-    this.diskIsFull = disk !== undefined && disk.bavail * disk.bsize < minFreeDisk;
-    if (this.diskIsFull)
-      this.short('disk-full', `less than storage.minFreeDisk is free in ${config.data}`);
+    const disk = await statfs(data).catch(() => undefined);
+    this.diskIsFull = disk !== undefined && disk.bavail * disk.bsize < storage.minFreeDisk;
+  }
+
+  private diskShortage(): Shortage {
+    const detail = `less than storage.minFreeDisk is free in ${this.context.config.data}`;
+    return this.short('disk-full', `${detail}; senders are held off`);
   }
 
   clearAlarms(): void {

@@ -1,5 +1,5 @@
 import { once, setMaxListeners } from 'node:events';
-import { CustodyServiceDefinition } from '@caravan/contracts';
+import { CustodyServiceDefinition, Verdict } from '@caravan/contracts';
 import {
   concludeBatch,
   followBatch,
@@ -40,10 +40,12 @@ function handlersFor(agent: Agent): Handlers<typeof CustodyServiceDefinition> {
     },
     take: (request) => take(agent, request),
     settle: (request) => settle(agent, request).then(done),
-    renew: ({ leases, blobs }) => {
+    renew: async ({ leases, blobs, spentBlobs, wantsRoom }) => {
       agent.leases.renew(leases);
       agent.store.payloads.touch(blobs);
-      return {};
+      agent.store.payloads.discard(spentBlobs);
+      const shortage = wantsRoom ? await agent.quotas.shortageForPayloads() : undefined;
+      return { shortage: shortage && { verdict: Verdict.FULL, ...shortage } };
     },
     register: ({ registrations }) => agent.inTurn(() => register(agent, registrations)).then(done),
     deregister: ({ registrations }) =>

@@ -4,12 +4,10 @@ import {
   decodeBundle,
   encodeBundle,
   handlingOf,
-  isExternal,
   NO_BYTES,
   nodeOf,
   unlessMalformed,
   type BundleBytes,
-  type Data,
   type Eid,
 } from '@caravan/bundle';
 import {
@@ -47,6 +45,7 @@ import {
 } from '@caravan/policy';
 import { securityReasonCode } from '@caravan/protection';
 import { watchingPayloads, type Enforcers } from './enforcers.js';
+import { blobsOf, spentBlobs, type Handover } from './handover.js';
 import { outcomeOf, type Setback, type Setbacks } from './setbacks.js';
 import { factsOf, tracingKeys } from './tracing.js';
 
@@ -59,16 +58,6 @@ const CUSTODY_AWAY: Outcome = { verdict: Verdict.RETRY, reason: 'custody-unavail
 
 interface Outcomes {
   outcomes: Outcome[];
-}
-
-/** One call to custody. `places` say where in the batch each bundle stands. */
-interface Handover {
-  readonly origin: Origin;
-  readonly admitted: Admitted[];
-  readonly admittedPlaces: number[];
-  readonly refused: Refused[];
-  readonly refusedPlaces: number[];
-  bytes: number;
 }
 
 function arrivalOf(origin: Origin, truncated: boolean): Arrival {
@@ -109,9 +98,6 @@ function admittedOf(
     signalDialect: admission.signalDialect ?? '',
   };
 }
-
-const blobsOf = (data: Data | undefined): string[] =>
-  data && isExternal(data) ? data.ranges.map(({ blob }) => blob) : [];
 
 export class Intake {
   private readonly custody: Caller<typeof CustodyServiceDefinition>;
@@ -201,17 +187,17 @@ export class Intake {
       handover.bytes += (entry.bundle?.head.length ?? 0) + (entry.bundle?.tail.length ?? 0);
     });
 
-    for (const handover of handovers) {
-      // The blobs of a bundle that will be offered again are not spent. custody keeps what it uses.
-      const places = [...handover.admittedPlaces, ...handover.refusedPlaces];
-      const isWholeBatch = hasBlobs && places.length === bundles.length;
-      const spent = isWholeBatch
-        ? [...made, ...bundles.flatMap(({ payload }) => blobsOf(payload))]
-        : [];
-      await this.handOver(handover, spent, outcomes);
-    }
+    for (const handover of handovers) await this.handOver(handover, outcomes);
+    if (hasBlobs) this.discard(spentBlobs(made, bundles, handovers, outcomes));
     this.count(judgements);
     return outcomes;
+  }
+
+  private discard(spent: string[]): void {
+    if (spent.length === 0) return;
+    this.custody
+      .renew({ leases: [], blobs: [], spentBlobs: spent, wantsRoom: false })
+      .catch((error: unknown) => this.context.log.debug({ err: error }, 'left to the sweep'));
   }
 
   private encode(admission: Admission, bytes: BundleBytes, service?: Service): Admitted | Setback {
@@ -255,14 +241,10 @@ export class Intake {
   }
 
   /** A refusal counts only once custody has recorded it. */
-  private async handOver(
-    handover: Handover,
-    spentBlobs: string[],
-    outcomes: Outcome[],
-  ): Promise<void> {
+  private async handOver(handover: Handover, outcomes: Outcome[]): Promise<void> {
     const { origin, admitted, refused, admittedPlaces, refusedPlaces } = handover;
     try {
-      const request = { origin, admitted, refused, spentBlobs };
+      const request = { origin, admitted, refused, spentBlobs: [] };
       const stored = await this.custody.receive(request, CUSTODY_TIMEOUT_MS);
       admittedPlaces.forEach(
         (place, at) => (outcomes[place] = stored.outcomes[at] ?? CUSTODY_AWAY),

@@ -17,6 +17,7 @@ export interface LinkOptions {
   readonly segmentSize?: number;
   readonly tls?: 'require' | 'prefer' | 'off';
   readonly reactive?: boolean;
+  readonly whenFull?: 'wait' | 'refuse';
   readonly neighbour?: NodeId;
   readonly engine?: number;
 }
@@ -59,6 +60,7 @@ const OPTIONS: { readonly [K in keyof LinkOptions]-?: Option<LinkOptions[K]> } =
     schemes: ['tcpcl', 'tcpclv3'],
     parse: (text) => oneOf(['true', 'false'], text) === 'true',
   },
+  whenFull: { schemes: ['tcpcl'], parse: (text) => oneOf(['wait', 'refuse'] as const, text) },
   neighbour: { schemes: ['stcp', 'udp'], parse: (text) => nodeOf(parseEid(text)) },
   engine: { schemes: ['ltp'], parse: (text) => whole(Number(text || NaN), 0) },
 };

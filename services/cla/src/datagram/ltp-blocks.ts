@@ -37,13 +37,14 @@ export function admitBlock(cla: Cla, intake: Intake, block: Delivery, answered: 
       intake.offer(inline(bytes), reply);
       continue;
     }
-    const assembly = new Assembly(cla, () => undefined);
-    if (assembly.push(bytes)) {
+    const assembly = new Assembly(cla, { progressed: () => undefined });
+    const reason = assembly.push(bytes);
+    if (reason === undefined) {
       intake.offer(assembly.finish(), reply);
       continue;
     }
     assembly.discard();
-    cla.context.tallies.add('link.refused', { link: 'ltp', reason: 'blocks-too-large' });
+    cla.context.tallies.add('link.refused', { link: 'ltp', reason });
     reply.answer('not-acceptable');
   }
 }

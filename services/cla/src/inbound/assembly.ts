@@ -2,7 +2,7 @@ import { locatePayload, NO_BYTES, unlessMalformed } from '@caravan/bundle';
 import type { BundleBytes } from '@caravan/contracts';
 import { INLINE_PAYLOAD_BYTES } from '@caravan/platform';
 import type { Cla } from '../cla.js';
-import { Spool } from './spool.js';
+import { Spool, type SpoolOwner } from './spool.js';
 
 /** The most that a bundle may have besides a large payload. */
 export const MAX_BLOCK_BYTES = 2 * 1024 * 1024;
@@ -35,7 +35,7 @@ export class Assembly {
 
   constructor(
     private readonly cla: Cla,
-    private readonly progressed: () => void,
+    private readonly owner: SpoolOwner,
   ) {}
 
   get queuedBytes(): number {
@@ -46,16 +46,18 @@ export class Assembly {
     return this.cut?.spool.blobs ?? [];
   }
 
-  /** False if the bundle is over the limit. */
-  push(bytes: Uint8Array): boolean {
+  /** Names the limit that the bundle has passed, if any. */
+  push(bytes: Uint8Array): 'blocks-too-large' | 'too-large' | undefined {
     this.sizeBytes += bytes.length;
-    if (this.evidence) return true;
+    if (this.evidence) return undefined;
     this.place(bytes);
     if (this.cut === undefined && this.heldBytes > this.nextLookAtBytes) {
       this.nextLookAtBytes = Math.min(MAX_BLOCK_BYTES, this.heldBytes * 2);
       this.cutPayloadAbove(INLINE_PAYLOAD_BYTES);
     }
-    return this.heldBytes + (this.cut?.head.length ?? 0) <= MAX_BLOCK_BYTES;
+    if ((this.cut?.payloadBytes ?? 0) > this.cla.context.config.storage.quota) return 'too-large';
+    const blockBytes = this.heldBytes + (this.cut?.head.length ?? 0);
+    return blockBytes > MAX_BLOCK_BYTES ? 'blocks-too-large' : undefined;
   }
 
   /** What does not parse is passed on all the same, so that its refusal is recorded. */
@@ -116,7 +118,7 @@ export class Assembly {
     if (payload === undefined) this.evidence = Uint8Array.from(start.subarray(0, EVIDENCE_BYTES));
     if (typeof payload !== 'object' || payload.length <= thresholdBytes) return;
     const head = Uint8Array.from(start.subarray(0, payload.offset));
-    this.cut = { head, payloadBytes: payload.length, spool: new Spool(this.cla, this.progressed) };
+    this.cut = { head, payloadBytes: payload.length, spool: new Spool(this.cla, this.owner) };
     this.pieces = [];
     this.heldBytes = 0;
     this.place(start.subarray(payload.offset));

@@ -22,7 +22,7 @@ import { Admission } from './admission.js';
 
 const BATCH_BUNDLES = 1024;
 /** A link is not read while this much waits for its verdict. */
-const WINDOW = { heldBytes: 2 * 1024 * 1024, bundles: 4096, large: 8 };
+const WINDOW = { heldBytes: 2 * 1024 * 1024, bundles: 4096, large: 8, spooledBytes: 2 ** 26 };
 /** Past this for all links together, each gets only one batch at a time. */
 const ALL_LINKS_BYTES = 64 * 1024 * 1024;
 /** How long bundles are still offered after their sender, who has kept them, has gone. */
@@ -59,6 +59,8 @@ export interface IntakeOptions {
   readonly state?: LinkState;
   /** The bundles break off inside their payloads. */
   readonly truncated?: boolean;
+  /** A bundle that finds no room is refused, so that it holds up none behind it. */
+  readonly refuses?: boolean;
   /** Called when `congested` may have changed. */
   readonly progressed?: () => void;
 }
@@ -68,6 +70,7 @@ export class Intake {
   private entries: Entry[] = [];
   private heldBytes = 0;
   private large = 0;
+  private spooledBytes = 0;
   private running = false;
   private giveUpAtMs = Infinity;
   private readonly admission: Admission;
@@ -81,6 +84,7 @@ export class Intake {
 
   get congested(): boolean {
     if (this.entries.length >= WINDOW.bundles || this.large >= WINDOW.large) return true;
+    if (this.spooledBytes > WINDOW.spooledBytes) return true;
     return this.heldBytes > (this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 0 : WINDOW.heldBytes);
   }
 
@@ -119,6 +123,7 @@ export class Intake {
   private ready(entry: Entry, bundle: BundleBytes): void {
     entry.bundle = withTrace(bundle, entry.span);
     entry.heldBytes = bundle.head.length + bundle.tail.length;
+    this.spooledBytes += bundle.payload?.length ?? 0;
     this.heldBytes += entry.heldBytes;
     this.cla.heldInboundBytes += entry.heldBytes;
     this.run();
@@ -168,14 +173,13 @@ export class Intake {
       return [];
     }
     const givingUp = this.cla.deadline.aborted || Date.now() >= this.giveUpAtMs;
+    const refuses = this.options.refuses || this.giveUpAtMs < Infinity;
     const verdicts = batch.map((entry, at) => {
       const verdict = outcomes[at]?.verdict || Verdict.RETRY;
       if (verdict === Verdict.STORED || verdict === Verdict.REFUSED) this.finish(entry, 'accepted');
       else if (verdict === Verdict.RESEND || givingUp) this.finish(entry, 'retransmit');
       else if (entry.reply.abandoned?.()) this.finish(entry, 'retransmit');
-      else if (verdict === Verdict.FULL && this.giveUpAtMs < Infinity) {
-        this.finish(entry, 'no-resources');
-      }
+      else if (verdict === Verdict.FULL && refuses) this.finish(entry, 'no-resources');
       return verdict;
     });
     this.count(bundles, outcomes);
@@ -187,7 +191,14 @@ export class Intake {
     this.heldBytes -= entry.heldBytes;
     this.cla.heldInboundBytes -= entry.heldBytes;
     if (entry.large) this.large--;
-    if (entry.bundle?.payload) this.cla.renewals.release(blobsOf(entry.bundle));
+    if (entry.bundle?.payload) {
+      const { renewals, deadline } = this.cla;
+      this.spooledBytes -= entry.bundle.payload.length;
+      // The start of a broken transfer is the only copy, and outlives a service that stops.
+      const comesAgain = answer !== 'accepted' && !deadline.aborted && !this.options.truncated;
+      if (comesAgain) renewals.discard(blobsOf(entry.bundle));
+      else renewals.release(blobsOf(entry.bundle));
+    }
     entry.span?.end(answer === 'accepted' ? undefined : answer);
     entry.reply.answer(answer);
   }

@@ -4,6 +4,7 @@ import type { Cla } from '../cla.js';
 import { Assembly } from './assembly.js';
 import { Intake } from './intake.js';
 import { PrefixKeeper } from './prefixes.js';
+import type { SpoolOwner } from './spool.js';
 
 /** A link is not read while this much of a payload waits to be written. */
 const MAX_SPOOLING_BYTES = 1024 * 1024;
@@ -14,9 +15,18 @@ interface Incoming {
   readonly keeper: PrefixKeeper | undefined;
 }
 
+export interface ReceiverOwner {
+  readonly state: LinkState;
+  /** The link's `whenFull` option. */
+  readonly refusesWhenFull: boolean;
+  readonly progressed: () => void;
+  readonly disconnect: (detail: string) => void;
+}
+
 /** Turns the transfers of one TCP session into bundles for admission. */
 export class Receiver {
   private readonly intake: Intake;
+  private readonly spoolOwner: SpoolOwner;
   private incoming: Incoming | undefined;
   private lastRefusal = '';
 
@@ -24,10 +34,18 @@ export class Receiver {
     private readonly cla: Cla,
     private readonly origin: Origin,
     private readonly terms: Terms,
-    state: LinkState,
-    private readonly progressed: () => void,
+    { state, refusesWhenFull, progressed, disconnect }: ReceiverOwner,
   ) {
-    this.intake = new Intake(cla, { origin, state, progressed });
+    const { senderKeeps } = this;
+    const refuses = refusesWhenFull && senderKeeps;
+    this.intake = new Intake(cla, { origin, state, progressed, refuses });
+    // Transfers that share too little room would wait for each other for ever.
+    this.spoolOwner = { progressed, starved: senderKeeps ? disconnect : undefined };
+  }
+
+  /** Whether the sender has all of a bundle until it is acknowledged. */
+  private get senderKeeps(): boolean {
+    return this.terms.acks && !this.terms.reactive;
   }
 
   get congested(): boolean {
@@ -35,7 +53,7 @@ export class Receiver {
   }
 
   started(arrival: Arrival): void {
-    const assembly = new Assembly(this.cla, this.progressed);
+    const assembly = new Assembly(this.cla, this.spoolOwner);
     const keeper = this.terms.reactive
       ? new PrefixKeeper(this.cla, this.origin, assembly, arrival)
       : undefined;
@@ -45,8 +63,9 @@ export class Receiver {
   data(bytes: Uint8Array): void {
     if (this.incoming === undefined) return;
     const { arrival, assembly, keeper } = this.incoming;
-    if (assembly.push(bytes)) return keeper?.grew();
-    this.broken('blocks-too-large');
+    const limit = assembly.push(bytes);
+    if (limit === undefined) return keeper?.grew();
+    this.broken(limit);
     arrival.answer('not-acceptable');
   }
 
@@ -82,6 +101,6 @@ export class Receiver {
 
   /** Where the sender may have let go of a bundle, this node has the only copy and keeps trying. */
   disconnected(): void {
-    if (this.terms.acks && !this.terms.reactive) this.intake.orphan();
+    if (this.senderKeeps) this.intake.orphan();
   }
 }

@@ -2,6 +2,12 @@ import type { BlobRange, ExternalData } from '@caravan/contracts';
 import type { BlobWriter } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 
+export interface SpoolOwner {
+  readonly progressed: () => void;
+  /** If given, the payload is given up when the store has had no room for `links.stallTimeout`. */
+  readonly starved?: ((detail: string) => void) | undefined;
+}
+
 /** Takes a payload as fast as it is parsed, and writes it to blobs in order behind that. */
 export class Spool {
   /** Bytes taken and not yet handed to the store. The caller stops reading when there are many. */
@@ -12,17 +18,18 @@ export class Spool {
   private readonly ranges: BlobRange[] = [];
   private chain: Promise<void> = Promise.resolve();
   private failure: Error | undefined;
+  private discarded = false;
 
   constructor(
     private readonly cla: Cla,
-    private readonly progressed: () => void,
+    private readonly owner: SpoolOwner,
   ) {}
 
   write(bytes: Uint8Array): void {
     const writer = (this.writer ??= this.newWriter());
     this.lengthBytes += bytes.length;
     this.queuedBytes += bytes.length;
-    this.enqueue(() => writer.write(bytes), bytes.length);
+    this.enqueue(() => this.writeWithRoom(writer, bytes), bytes.length);
   }
 
   /** Resolves with all that was written before the call, once that is on disk. */
@@ -38,8 +45,23 @@ export class Spool {
   }
 
   discard(): void {
+    this.discarded = true;
     const remove = (): void => this.cla.renewals.discard(this.blobs);
     this.flush().then(remove, remove);
+  }
+
+  private async writeWithRoom(writer: BlobWriter, bytes: Uint8Array): Promise<void> {
+    if (this.discarded) return;
+    const { room, deadline, context } = this.cla;
+    const patienceMs = this.owner.starved ? context.config.links.stallTimeout : Infinity;
+    const giveUpAtMs = performance.now() + patienceMs;
+    const givesUp = (): boolean =>
+      this.discarded || deadline.aborted || performance.now() > giveUpAtMs;
+    const shortage = await room.take(bytes.length, givesUp);
+    if (shortage === undefined) return writer.write(bytes);
+    if (this.discarded) return;
+    this.owner.starved?.(`there is no room for a payload: ${shortage.detail}`);
+    throw new Error(shortage.detail);
   }
 
   private newWriter(): BlobWriter {
@@ -57,7 +79,7 @@ export class Spool {
         this.failure = new Error('the payload could not be stored', { cause });
       }
       this.queuedBytes -= lengthBytes;
-      this.progressed();
+      this.owner.progressed();
     });
   }
 }

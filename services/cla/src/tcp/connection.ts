@@ -154,9 +154,14 @@ export class Connection {
     const proven = this.certified !== undefined;
     const announced = claimedNode(terms.nodeId) ?? call?.neighbour ?? url.options.neighbour;
     const origin = originOf(url, announced ?? '', proven);
-    this.receiver = new Receiver(cla, origin, terms, state, () => {
-      this.activeAtMs = performance.now();
-      pipe.poke();
+    this.receiver = new Receiver(cla, origin, terms, {
+      state,
+      refusesWhenFull: url.options.whenFull === 'refuse',
+      progressed: () => {
+        this.activeAtMs = performance.now();
+        pipe.poke();
+      },
+      disconnect: (detail) => pipe.destroy(detail),
     });
     const neighbour = call?.neighbour ?? announced;
     Object.assign(state, { neighbour: neighbour ?? '', proven });

@@ -186,11 +186,17 @@ export class Reception {
   }
 
   private shortageFor({ parcel, disposition: { local } }: Arrival): Shortage | undefined {
-    const { quotas, partials, memory } = this.agent;
+    const { quotas, partials, memory, context } = this.agent;
     // A custody signal frees storage, so a full node must still read it.
     if (!this.isNew || local === 'administrative-element') return undefined;
-    if (local === 'reassembly' && !partials.hasRoomFor(parcel.bundle)) {
-      return quotas.short('reassembly-full', 'too many fragments wait; more are held off');
+    if (local === 'reassembly') {
+      const { bundle, item } = parcel;
+      const joinedBytes = item.unjudgedRange?.length ?? bundle.primary.fragment?.totalLength ?? 0;
+      const tooLarge = quotas.shortageForWhole(joinedBytes);
+      if (tooLarge) return tooLarge;
+      if (!partials.hasRoomFor(bundle, item.neighbour, context.config.storage.neighbourPercent)) {
+        return quotas.short('reassembly-full', 'too many fragments wait; more are held off');
+      }
     }
     if (memory.isFull && (local !== undefined || this.spreads(parcel))) {
       return quotas.short('memory-full', 'too many bundles are remembered; more are held off');

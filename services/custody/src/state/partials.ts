@@ -3,9 +3,10 @@ import type { PayloadRange, StoredItem } from '@caravan/contracts';
 import { bytesOf } from '../parcel.js';
 import type { Held, StoreRecord } from '../store/shelf.js';
 import type { StoreWatcher } from '../store/store.js';
+import { addTo } from '../store/summary.js';
 import { contains, endOf, PartialBundle } from './partial-bundle.js';
 
-/** Past either, fragments of further bundles are held off. */
+/** Past either, or past a neighbour's share of either, further fragments are held off. */
 export const MAX_PARTIALS = 16_384;
 export const MAX_FRAGMENTS = 1_000_000;
 
@@ -36,15 +37,22 @@ export class Partials implements StoreWatcher {
   /** Those that have gained a fragment since they were last looked at. */
   readonly grown = new Set<PartialBundle>();
   private readonly byKey = new Map<string, PartialBundle>();
+  /** The neighbour that brought each one's first fragment. */
+  private readonly openers = new Map<PartialBundle, string>();
+  private readonly partialsFrom = new Map<string, number>();
+  private readonly fragmentsFrom = new Map<string, number>();
   private fragments = 0;
 
   isUnjudged(fragment: Bundle): boolean {
     return this.byKey.get(partialKey(fragment))?.isUnjudged(rangeOf(fragment)) ?? false;
   }
 
-  hasRoomFor(fragment: Bundle): boolean {
-    if (this.fragments >= MAX_FRAGMENTS) return false;
-    return this.byKey.size < MAX_PARTIALS || this.byKey.has(partialKey(fragment));
+  hasRoomFor(fragment: Bundle, neighbour: string, sharePercent: number): boolean {
+    const fits = (all: number, byNeighbour: Map<string, number>, limit: number): boolean =>
+      all < limit && (byNeighbour.get(neighbour) ?? 0) < (limit * sharePercent) / 100;
+    if (!fits(this.fragments, this.fragmentsFrom, MAX_FRAGMENTS)) return false;
+    if (fits(this.byKey.size, this.partialsFrom, MAX_PARTIALS)) return true;
+    return this.byKey.has(partialKey(fragment));
   }
 
   wants(record: StoreRecord): boolean {
@@ -57,9 +65,14 @@ export class Partials implements StoreWatcher {
     const key = partialKey(fragment);
     const partial = this.byKey.get(key) ?? new PartialBundle(totalLength);
     const own = rangeOf(fragment);
-    this.byKey.set(key, partial);
+    if (!this.byKey.has(key)) {
+      this.byKey.set(key, partial);
+      this.openers.set(partial, item.neighbour);
+      addTo(this.partialsFrom, item.neighbour, 1);
+    }
     partial.add({ record, index, ...own, unjudged: unjudgedRange(item, own, totalLength) });
     this.fragments++;
+    addTo(this.fragmentsFrom, item.neighbour, 1);
     this.grown.add(partial);
   }
 
@@ -68,6 +81,10 @@ export class Partials implements StoreWatcher {
     const partial = this.byKey.get(key);
     partial?.remove(held);
     this.fragments--;
-    if (partial?.pieces.size === 0) this.byKey.delete(key);
+    addTo(this.fragmentsFrom, held.item.neighbour, -1);
+    if (partial?.pieces.size !== 0) return;
+    this.byKey.delete(key);
+    addTo(this.partialsFrom, this.openers.get(partial) ?? '', -1);
+    this.openers.delete(partial);
   }
 }

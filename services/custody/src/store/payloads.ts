@@ -59,6 +59,12 @@ export class Payloads {
     return true;
   }
 
+  /** Of all blobs, whether or not a bundle refers to them. */
+  async totalBytes(): Promise<number> {
+    const { streams } = await streamApi(this.context.bus);
+    return (await streams.info(this.stream)).state.bytes;
+  }
+
   /** Finds what a service left behind when it died in the middle of a transfer. */
   async sweep(): Promise<void> {
     const counts = await this.chunkCounts('*');

@@ -8,6 +8,7 @@ import { defineArea, type Area } from '../area.js';
 import { Receiver } from './receiver.js';
 import { Registrations } from './registrations.js';
 import { Sender } from './sender.js';
+import { Uploads } from './uploads.js';
 
 const RENEW_MS = 2000;
 const DEFAULT_EVENTS = 100;
@@ -59,13 +60,15 @@ export function applicationArea(context: ServiceContext): Area {
   const { config } = context;
   const custody = context.bus.caller(CustodyServiceDefinition);
   const registrations = new Registrations(custody);
-  const sender = new Sender(context);
+  const uploads = new Uploads(context, custody);
+  const sender = new Sender(context, uploads);
   const receiver = new Receiver(custody, registrations, context.blobs);
 
   const renewal = setInterval(() => {
     const leases = receiver.leases();
-    const blobs = [...sender.uploads].flatMap(({ blob }) => blob ?? []);
-    if (leases.length + blobs.length > 0) custody.renew({ leases, blobs }).catch(() => undefined);
+    const { blobs, spentBlobs } = uploads.renewal();
+    if (leases.length + blobs.length + spentBlobs.length === 0) return;
+    custody.renew({ leases, blobs, spentBlobs, wantsRoom: false }).catch(() => undefined);
   }, RENEW_MS).unref();
 
   return defineArea(

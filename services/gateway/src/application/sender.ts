@@ -26,7 +26,8 @@ import { recordDenial } from '../access/denials.js';
 import { ApiError, toApiError } from '../api-error.js';
 import { whileSecurityLives } from './security-watch.js';
 import { makeBundle, planTransmission, type Made, type Plan } from './transmission.js';
-import { Upload } from './upload.js';
+import { NoRoomError, type Upload } from './upload.js';
+import type { Uploads } from './uploads.js';
 
 const MAX_PARCELS = 1024;
 const MAX_STAMPS = 65_536;
@@ -54,12 +55,13 @@ function firstBatch(bundles: readonly Made[]): Made[] {
 
 /** Makes bundles of what applications send, and hands them to security. */
 export class Sender {
-  /** Blobs that no stored bundle refers to yet. */
-  readonly uploads = new Set<Upload>();
   private readonly sequences: SequenceSource;
   private readonly security: Caller<typeof SecurityServiceDefinition>;
 
-  constructor(private readonly context: ServiceContext) {
+  constructor(
+    private readonly context: ServiceContext,
+    private readonly uploads: Uploads,
+  ) {
     this.sequences = new SequenceSource(context.state, 'sequence');
     this.security = context.bus.caller(SecurityServiceDefinition);
   }
@@ -86,20 +88,31 @@ export class Sender {
       : await this.sequences.take(parcels.length);
     const made: Made[] = [];
     const results: SendResult[] = [];
-    for (const [at, { transmission, payload, stamp }] of parcels.entries()) {
-      try {
-        const plan = planTransmission(transmission, caller, this.context.config);
-        const isSmall = payload.length <= Math.min(INLINE_PAYLOAD_BYTES, this.maxPayload);
-        const data = isSmall ? payload : await this.store(payload);
-        const one = this.make(plan, data, stamp, firstSequence + at);
-        made.push(one);
-        results.push(one.result);
-      } catch (error) {
-        results.push(this.refusal(error, caller));
+    const uploads = new Map<number, Upload>();
+    const store = async (payload: Uint8Array, at: number): Promise<Data> => {
+      const upload = this.uploads.begin(signal);
+      uploads.set(at, upload);
+      await upload.write(payload, waitMs || DEFAULT_WAIT_MS);
+      return upload.finish();
+    };
+    try {
+      for (const [at, { transmission, payload, stamp }] of parcels.entries()) {
+        try {
+          const plan = planTransmission(transmission, caller, this.context.config);
+          const isSmall = payload.length <= Math.min(INLINE_PAYLOAD_BYTES, this.maxPayload);
+          const data = isSmall ? payload : await store(payload, at);
+          const one = this.make(plan, data, stamp, firstSequence + at);
+          made.push(one);
+          results.push(one.result);
+        } catch (error) {
+          results.push(this.refusal(error, caller));
+        }
       }
+      await this.submitTraced(made, waitMs, signal, trace);
+      return results;
+    } finally {
+      uploads.forEach((upload, at) => this.uploads.end(upload, results[at]));
     }
-    await this.submitTraced(made, waitMs, signal, trace);
-    return results;
   }
 
   async sendLarge(
@@ -108,10 +121,11 @@ export class Sender {
     signal: AbortSignal,
     trace?: string,
   ): Promise<SendResult> {
-    const upload = new Upload(this.context.blobs, this.maxPayload);
-    this.uploads.add(upload);
+    const upload = this.uploads.begin(signal);
+    let made: Made | undefined;
     try {
       let plan: Plan | undefined;
+      let roomWaitMs = DEFAULT_WAIT_MS;
       for await (const { transmission, chunk, last, stamp, waitMs } of requests) {
         signal.throwIfAborted();
         if (plan === undefined) {
@@ -119,10 +133,10 @@ export class Sender {
           // What the format cannot carry is refused before the upload, not after it.
           makeBundle(plan, NO_BYTES, Date.now(), 0);
         }
-        await upload.write(chunk);
+        await upload.write(chunk, (roomWaitMs = waitMs || roomWaitMs));
         if (!last) continue;
         const sequence = stamp ? 0 : await this.sequences.take(1);
-        const made = this.make(plan, await upload.finish(), stamp, sequence);
+        made = this.make(plan, await upload.finish(), stamp, sequence);
         await this.submitTraced([made], waitMs, signal, trace);
         return made.result;
       }
@@ -130,18 +144,12 @@ export class Sender {
     } catch (error) {
       return this.refusal(error, caller);
     } finally {
-      this.uploads.delete(upload);
+      this.uploads.end(upload, made?.result);
     }
   }
 
   private get maxPayload(): number {
     return this.context.config.api.maxPayload;
-  }
-
-  private async store(payload: Uint8Array): Promise<Data> {
-    const upload = new Upload(this.context.blobs, this.maxPayload);
-    await upload.write(payload);
-    return upload.finish();
   }
 
   private make(plan: Plan, payload: Data, stamp: Stamp | undefined, ownSequence: number): Made {
@@ -156,6 +164,8 @@ export class Sender {
 
   /** What is wrong with one parcel is its own result. Any other failure is the call's. */
   private refusal(thrown: unknown, caller: ApiCaller): SendResult {
+    if (thrown instanceof NoRoomError)
+      return { id: '', source: '', format: '', outcome: thrown.outcome };
     const error = toApiError(thrown);
     if (error.code !== 'INVALID_ARGUMENT' && error.code !== 'PERMISSION_DENIED') throw thrown;
     recordDenial(this.context, caller.holder, 'send', error);
