@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { addBcb, addBib, decodeAsb, describeBpsec, encodeAsb, processBpsec } from '@caravan/bpsec';
+import { addBcb, decodeAsb, describeBpsec, encodeAsb, processBpsec } from '@caravan/bpsec';
 import {
   decodeBundle,
   encodeToBytes,
@@ -12,6 +12,7 @@ import {
   withPrimary,
 } from '@caravan/bundle';
 import { describe, expect, test } from 'vitest';
+import { as, bcb, bib, crypto, source } from './bpsec-rig.js';
 import { EXAMPLES, IV, KEYS, TEXT } from './rfc9173-examples.js';
 import {
   capture,
@@ -29,16 +30,6 @@ import {
   verifyAll,
 } from './rig.js';
 
-const crypto = secrets(KEYS);
-const source = 'ipn:2.1';
-const bib = (bundle, more = {}) =>
-  addBib(bundle, { source, key: { name: 'hmac' }, ...more }, crypto);
-const bcb = (bundle, more = {}) =>
-  addBcb(bundle, { source, key: { name: 'aes256' }, ...more }, crypto);
-const as = (role, decision = {}, rest = {}) => ({
-  decide: () => ({ role, key: {}, ...decision }),
-  ...rest,
-});
 const PRIMARY = { type: 0 };
 
 /** The bundle with the contents of its first block, a security block, changed. */

@@ -1,6 +1,4 @@
 import {
-  addBcb,
-  addBib,
   bpsecOperations,
   decodeAsb,
   describeBpsec,
@@ -21,7 +19,7 @@ import {
 } from '@caravan/bundle';
 import { DEFAULT_LIMITS, securityReasonCode } from '@caravan/protection';
 import { describe, expect, test } from 'vitest';
-import { KEYS } from './rfc9173-examples.js';
+import { as, bcb, bib, crypto } from './bpsec-rig.js';
 import {
   capture,
   captureKeys,
@@ -30,23 +28,12 @@ import {
   overTheWire,
   plain,
   resultsOf,
-  secrets,
   sent,
   textOf,
   typesOf,
   verifyAll,
 } from './rig.js';
 
-const crypto = secrets(KEYS);
-const source = 'ipn:2.1';
-const bib = (bundle, more = {}) =>
-  addBib(bundle, { source, key: { name: 'hmac' }, ...more }, crypto);
-const bcb = (bundle, more = {}) =>
-  addBcb(bundle, { source, key: { name: 'aes256' }, ...more }, crypto);
-const as = (role, decision = {}, rest = {}) => ({
-  decide: () => ({ role, key: {}, ...decision }),
-  ...rest,
-});
 const only = (kind, role) => ({
   decide: (operation) => (operation.kind === kind ? { role, key: {} } : undefined),
 });

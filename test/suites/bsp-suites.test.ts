@@ -1,12 +1,4 @@
-import {
-  addBabs,
-  addEsb,
-  addPcb,
-  addPib,
-  allowsReactiveFragmentation,
-  authenticateHop,
-  babOverheadBytes,
-} from '@caravan/bsp';
+import { addBabs, addEsb, addPcb, addPib, authenticateHop, babOverheadBytes } from '@caravan/bsp';
 import {
   decodeBundle,
   encodedLength,
@@ -31,8 +23,6 @@ import {
 
 const crypto = await captureKeys('ibr-dtn');
 const GATE = 'dtn://gate';
-const sign = (bundle, name = 'alpha', more = {}) =>
-  sent(addPib(bundle, { source: `dtn://${name}`, key: { name }, ...more }, crypto));
 const tampered = (bundle) => overTheWire(withPayload(bundle, Buffer.from('jello')));
 
 describe.each([
@@ -161,10 +151,5 @@ describe('BAB-HMAC', () => {
         babOverheadBytes(plain(format), request),
       );
     }
-  });
-
-  test('a bundle with a BAB cannot be fragmented reactively', async () => {
-    expect(allowsReactiveFragmentation(await seal([{ key: {} }]))).toBe(false);
-    expect(allowsReactiveFragmentation(await sign(plain()))).toBe(true);
   });
 });

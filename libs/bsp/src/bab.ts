@@ -51,11 +51,6 @@ export function withoutBabs(bundle: Bundle): Bundle {
   );
 }
 
-/** RFC 6257 §3.9: BAB-HMAC covers the whole bundle, so it cannot authenticate a part. */
-export function allowsReactiveFragmentation(bundle: Bundle): boolean {
-  return bundle.format === 'bp7' || !bundle.blocks.some(isBab);
-}
-
 /** A BAB that has no partner makes a pair without a `last`. */
 function babPairs(bundle: Bundle): BabPair[] {
   const pairs: { first: SecurityBlock; last: SecurityBlock | undefined }[] = [];

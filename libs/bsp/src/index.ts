@@ -1,11 +1,4 @@
-export {
-  addBabs,
-  allowsReactiveFragmentation,
-  authenticateHop,
-  babOverheadBytes,
-  MAX_BAB_PAIRS,
-  withoutBabs,
-} from './bab.js';
+export { addBabs, authenticateHop, babOverheadBytes, MAX_BAB_PAIRS, withoutBabs } from './bab.js';
 export { canonicalForm } from './canonical.js';
 export { describeBsp } from './describe.js';
 export { addEsb } from './esb.js';

@@ -1,5 +1,5 @@
 import { bpsecOperations } from '@caravan/bpsec';
-import { allowsReactiveFragmentation, bspOperations, securityDestinations } from '@caravan/bsp';
+import { bspOperations, securityDestinations } from '@caravan/bsp';
 import {
   type Bundle,
   decodeBundle,
@@ -19,7 +19,6 @@ function survey(bundle: Bundle): void {
   if (bundle.format === 'bp7') return void bpsecOperations(bundle);
   bspOperations(bundle);
   securityDestinations(bundle);
-  allowsReactiveFragmentation(bundle);
 }
 
 /** Security blocks, and the CMS in them, under the keys that open them. No error may come out. */
