@@ -3,6 +3,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 const SERVICES = ['cla', 'security', 'keys', 'custody', 'routing', 'gateway'];
+const CONSOLE = 'services/gateway/console/**/*.{ts,tsx}';
 
 const upwards = {
   group: [...SERVICES, 'cli'].map((name) => `@caravan/${name}`),
@@ -38,7 +39,7 @@ export default tseslint.config(
   tseslint.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['{libs,services}/*/src/**/*.ts', 'cli/src/**/*.ts'],
+    files: ['{libs,services}/*/src/**/*.ts', 'cli/src/**/*.ts', CONSOLE],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
@@ -46,7 +47,10 @@ export default tseslint.config(
       '@typescript-eslint/no-misused-promises': 'error',
     },
   },
-  { files: ['{libs,services}/*/src/**/*.ts'], rules: restrict([upwards, deep], cryptography) },
+  {
+    files: ['{libs,services}/*/src/**/*.ts', CONSOLE],
+    rules: restrict([upwards, deep], cryptography),
+  },
   { files: ['services/keys/src/**/*.ts'], rules: restrict([upwards, deep]) },
   { files: ['cli/src/**/*.ts'], rules: restrict([deep], cryptography) },
 );

@@ -31,7 +31,9 @@ await build({
 });
 await build({
   absWorkingDir: root,
-  entryPoints: ['index.html', 'icon.svg'].map((name) => `services/gateway/console/${name}`),
+  entryPoints: ['index.html', 'icon.svg', 'main.tsx'].map(
+    (name) => `services/gateway/console/${name}`,
+  ),
   outdir: 'dist/console',
   assetNames: '[name]',
   loader: { '.html': 'copy', '.svg': 'copy', '.woff2': 'file' },

@@ -11,6 +11,7 @@ const CACHE = join(root, '.cache');
 const STATIC_CHECKS = {
   ESLint: ['eslint', '.', '--max-warnings=0'],
   TypeScript: ['tsc', '--incremental', '--tsBuildInfoFile', join(CACHE, 'tsbuildinfo')],
+  'TypeScript of the console': ['tsc', '--project', 'services/gateway/console'],
   Prettier: ['prettier', '--check', '--cache', '--log-level=warn', '.'],
   'buf lint': ['buf', 'lint'],
 };

@@ -66,7 +66,8 @@ export class PolicyStore {
   }
 
   async describe(): Promise<PolicyInForce> {
-    const { file, text } = await this.current();
+    const { file, text, hops, accept, protect } = await this.current();
+    const rules = [...hops.rules, ...accept.rules, ...protect.rules];
     const { id, aliases } = this.context.config;
     return {
       origin: this.applied ? 'applied' : this.configured.origin,
@@ -76,6 +77,7 @@ export class PolicyStore {
       appliedBy: this.applied?.by ?? '',
       appliedAtMs: this.applied?.atMs ?? 0,
       nodeIds: [id, ...aliases],
+      rules: rules.map(({ label, line = 0 }) => ({ name: label, line })),
     };
   }
 

@@ -6,8 +6,9 @@ import { readJson } from './json.js';
 import type { Sessions } from './sessions.js';
 
 const SMALL_BYTES = 16 * 1024;
-/** What the API takes, in base64. */
-const LARGE_BYTES = 6 * 2 ** 20;
+const SEND_BYTES = 512 * 1024;
+/** 16 MiB, in base64. */
+const FILE_BYTES = 22 * 2 ** 20;
 
 /**
  * What the pages use, and the largest request of each. A session can do nothing else: it reads no
@@ -25,8 +26,8 @@ const OPERATIONS = new Map([
       'verifyAudit',
     ],
   ].map((method) => [method, SMALL_BYTES] as const),
-  ['inspectBundle', LARGE_BYTES],
-  ['send', LARGE_BYTES],
+  ['inspectBundle', FILE_BYTES],
+  ['send', SEND_BYTES],
 ]);
 
 /** By way of protobuf, so that an operation gets exactly what it could get over gRPC. */
