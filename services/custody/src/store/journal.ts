@@ -20,14 +20,18 @@ export interface Entry {
 
 /**
  * The store's stream, with one writer. Every write names the sequence number that it must follow,
- * so a replica that was paused and replaced cannot write again, and no write succeeds after an
- * earlier one has failed. Any failure breaks the journal, and the index is built afresh from disk.
+ * so the first write of a replica that was paused and replaced fails. One that is sent behind it can
+ * fit by chance, so a write counts only if all before it did. Any failure breaks the journal, and
+ * the index is built afresh from disk.
  */
 export class Journal {
   private readonly client: JetStreamClient;
   private readonly stream: string;
   private readonly subject: string;
   private lastSeq = 0;
+  /** Every write up to this one is known to be this journal's own. */
+  private writtenSeq = 0;
+  private isBroken = false;
   private lastWrite: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -48,6 +52,7 @@ export class Journal {
   async *takeOver(): AsyncGenerator<Entry> {
     const empty = labelled(RecordLabel.create({ version: STORE_VERSION }));
     this.lastSeq = (await this.client.publish(this.subject, '', { headers: empty })).seq;
+    this.writtenSeq = this.lastSeq;
     const consumer = await this.client.consumers.get(this.stream, { headers_only: true });
     try {
       for (let reached = 0; reached < this.lastSeq;) {
@@ -69,8 +74,11 @@ export class Journal {
   append(label: RecordLabel, body: Uint8Array): { seq: number; written: Promise<unknown> } {
     const options = { headers: labelled(label), expect: { lastSequence: this.lastSeq } };
     const publish = async (): Promise<unknown> => this.client.publish(this.subject, body, options);
-    this.lastWrite = this.watched(publish());
-    return { seq: ++this.lastSeq, written: this.lastWrite };
+    const seq = ++this.lastSeq;
+    const both = Promise.all([this.lastWrite, this.isBroken || publish()]);
+    this.lastWrite = this.watched(both.then(() => (this.writtenSeq = seq)));
+    this.lastWrite.catch(() => (this.isBroken = true));
+    return { seq, written: this.lastWrite };
   }
 
   /** Resolves once everything appended so far is on disk. */
@@ -82,7 +90,8 @@ export class Journal {
   async confirmOwnership(): Promise<void> {
     const { streams } = await streamApi(this.context.bus);
     const { state } = await streams.info(this.stream);
-    if (state.last_seq <= this.lastSeq) return;
+    if (state.last_seq > this.writtenSeq) await this.flushed();
+    if (state.last_seq <= this.writtenSeq) return;
     const error = new Error('another replica has taken over the store');
     this.onBroken(error);
     throw error;
