@@ -181,6 +181,25 @@ test('a replica that has been replaced cannot write', async () => {
   expect((await rig.forward(1)).map(textOf)).toEqual(['fresh']);
 });
 
+test('a replica that has been replaced acknowledges nothing, though a later write of it fits', async () => {
+  const rig = await open();
+  const { bus } = rig.others.context;
+  await bus.connection.request(`${bus.names.streamSubject('store')}.record`, '');
+  // Two queues make two records, and the second follows the number that the successor has taken.
+  const batch = [bundle(), bundle({ destination: 'ipn:8.1' })];
+  await expect(rig.receive(batch)).rejects.toThrow('wrong last sequence');
+});
+
+test('a batch that two outages have cut off does not go on one bundle at a time', async () => {
+  const rig = await open();
+  await rig.receive(Array.from({ length: 256 }, () => bundle()));
+  const sizes = [];
+  for (let tries = 0; tries < 4; tries++) {
+    sizes.push((await rig.take(DOWNSTREAM, { collector: 'cut off', restart: true })).length);
+  }
+  expect(sizes).toEqual([256, 256, 8, 1]);
+});
+
 test('a store from a newer version is refused untouched', async () => {
   const rig = await open();
   await rig.receive([bundle()]);

@@ -18,8 +18,12 @@ const REST_TICKS = 3;
 const MAX_WAIT_MS = 2000;
 const RECORDS_READ_AHEAD = 4;
 const MOST_PASSED_OVER = 64;
-/** After this many lapses a bundle is leased alone, so that the next ones can only be its own doing. */
-const LAPSES_BEFORE_ALONE = 2;
+/**
+ * From this many lapses on, each one shrinks a bundle's batch, until the next can only be its own
+ * doing. Outages cause lapses too, and a whole batch that goes one by one holds up its queue.
+ */
+const LAPSES_BEFORE_SHRINKING = 2;
+const SHRINK_FACTOR = 32;
 const LAPSES_BEFORE_SET_ASIDE = 6;
 
 interface Lease {
@@ -30,6 +34,13 @@ interface Lease {
   ticksLeft: number;
   /** Whether its holder lived long enough with these bundles to renew it. */
   proved: boolean;
+}
+
+interface Lapse {
+  readonly place: Place;
+  readonly count: number;
+  /** The most bundles in a batch that has this one. */
+  readonly most: number;
 }
 
 export interface Demand {
@@ -57,7 +68,7 @@ const queueKey = ({ kind, waitsFor }: Pick<Shelf, 'kind' | 'waitsFor'>): string 
 export class Leases {
   private readonly leases = new Map<string, Lease>();
   private readonly waiting = new Map<string, Set<() => void>>();
-  private readonly lapses = new Map<string, { place: Place; count: number }>();
+  private readonly lapses = new Map<string, Lapse>();
   private readonly polls = new Set<{ collector: string; ended: boolean }>();
   private readonly prefix = randomUUID();
   private count = 0;
@@ -153,8 +164,12 @@ export class Leases {
     this.leases.delete(id);
     this.giveBack(open);
     if (lease.proved) return;
-    for (const place of open)
-      this.lapses.set(placeKey(place), { place, count: this.lapsesOf(place) + 1 });
+    const shrunk = Math.ceil(lease.places.length / SHRINK_FACTOR);
+    for (const place of open) {
+      const count = (this.lapseOf(place)?.count ?? 0) + 1;
+      const most = count < LAPSES_BEFORE_SHRINKING ? Infinity : shrunk;
+      this.lapses.set(placeKey(place), { place, count, most });
+    }
   }
 
   private revoke(collector: string): void {
@@ -162,8 +177,8 @@ export class Leases {
     for (const [id, lease] of this.leases) if (lease.collector === collector) this.end(id, lease);
   }
 
-  private lapsesOf(place: Place): number {
-    return this.lapses.size === 0 ? 0 : (this.lapses.get(placeKey(place))?.count ?? 0);
+  private lapseOf(place: Place): Lapse | undefined {
+    return this.lapses.size === 0 ? undefined : this.lapses.get(placeKey(place));
   }
 
   private enter(held: readonly Place[], terms: Omit<Lease, 'places'>): void {
@@ -172,7 +187,8 @@ export class Leases {
   }
 
   private async gather(demand: Demand, number: number, taken: Held[]): Promise<void> {
-    const { maxBundles, maxBytes, fitBytes = Infinity, accepts } = demand;
+    const { maxBytes, fitBytes = Infinity, accepts } = demand;
+    let { maxBundles } = demand;
     let bytes = 0;
     let passed = 0;
     for (const shelf of demand.shelves()) {
@@ -185,18 +201,17 @@ export class Leases {
         for (const held of await this.store.read(record)) {
           if (stateOf(held) !== FREE) continue;
           const size = storedBytes(held.item);
-          const lapses = this.lapsesOf(held);
+          const { count: lapses = 0, most = Infinity } = this.lapseOf(held) ?? {};
           if (lapses >= LAPSES_BEFORE_SET_ASIDE) continue;
-          const alone = lapses >= LAPSES_BEFORE_ALONE;
           // What does not fit this contact at all waits for a longer one, and lets others pass.
           if (size > fitBytes && passed++ < MOST_PASSED_OVER) continue;
-          if (bytes + size > fitBytes || (alone && taken.length > 0)) return;
+          if (bytes + size > fitBytes || taken.length >= most) return;
           if (accepts?.(held) === false) continue;
           record.setState(held.index, number);
           taken.push(held);
           bytes += size;
-          if (alone || taken.length >= maxBundles || bytes >= maxBytes)
-            return this.readAhead(shelf);
+          maxBundles = Math.min(maxBundles, most);
+          if (taken.length >= maxBundles || bytes >= maxBytes) return this.readAhead(shelf);
         }
       }
     }

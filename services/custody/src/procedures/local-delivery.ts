@@ -81,14 +81,20 @@ export async function collect(agent: Agent, request: CollectRequest): Promise<Co
     ...{ waitMs, collector, restart, accepts },
     onRenewal: () => waitMs > 0 && keepActive(registration),
   });
-  await agent.store.withFree([...duplicates.values()], async (free) => {
-    const transaction = new Transaction(agent);
-    for (const one of free) deleteHeld(transaction, one, DUPLICATE);
-    if (free.length > 0) await transaction.commit();
-  });
-  // A replica that was replaced while it was paused does not know what has been delivered since.
-  if (registration.settings.atMostOnce && held.length > 0)
-    await agent.store.journal.confirmOwnership();
+  try {
+    await agent.store.withFree([...duplicates.values()], async (free) => {
+      const transaction = new Transaction(agent);
+      for (const one of free) deleteHeld(transaction, one, DUPLICATE);
+      if (free.length > 0) await transaction.commit();
+    });
+    // A replica that was replaced while it was paused does not know what has been delivered since.
+    if (registration.settings.atMostOnce && held.length > 0)
+      await agent.store.journal.confirmOwnership();
+  } catch (error) {
+    // Nobody has seen these, so their lease must not lapse and count against them.
+    agent.leases.giveBack(held);
+    throw error;
+  }
 
   const deliveries = held.map(({ record, index, item }) => {
     const { bundle, protection, receivedAtMs } = item;

@@ -1,7 +1,14 @@
 import type { RecordLabel } from '@caravan/contracts';
 import { GONE, Shelf, StoreRecord } from './shelf.js';
-import type { Store } from './store.js';
+import type { Store, StoreWatcher } from './store.js';
 import { summarise, type Summary } from './summary.js';
+
+/** Round trips under way at once. One at a time, a takeover would take seconds longer. */
+const AT_ONCE = 32;
+
+function* inGroups<T>(all: readonly T[]): Generator<T[]> {
+  for (let at = 0; at < all.length; at += AT_ONCE) yield all.slice(at, at + AT_ONCE);
+}
 
 function summaryOf(label: RecordLabel): Summary {
   const { items, bytes, dueMs, nextExpiryMs, oldestMs, blobs, charges, custodial } = label;
@@ -14,10 +21,12 @@ function summaryOf(label: RecordLabel): Summary {
  */
 export async function recover(store: Store): Promise<void> {
   const { catalogue, journal, payloads } = store;
+  const spent: number[] = [];
   const litter: number[] = [];
   const drop = (record: StoreRecord): void => {
     catalogue.update(record, summarise([]));
-    litter.push(record.seq, ...record.strikes);
+    spent.push(record.seq);
+    litter.push(...record.strikes);
   };
 
   for await (const { seq, label } of journal.takeOver()) {
@@ -38,18 +47,26 @@ export async function recover(store: Store): Promise<void> {
     }
   }
 
+  const watchersOf = (record: StoreRecord): StoreWatcher[] =>
+    store.watchers.filter((watcher) => watcher.wants(record));
   for (const shelf of catalogue.shelves()) {
     shelf.sort();
-    for (const record of shelf.records) {
-      const watchers = store.watchers.filter((watcher) => watcher.wants(record));
-      if (watchers.length > 0 || record.strikes.length > 0) {
-        const held = await store.read(record);
+    const toRead = [...shelf.records].filter(
+      (record) => record.strikes.length > 0 || watchersOf(record).length > 0,
+    );
+    for (const records of inGroups(toRead)) {
+      const contents = await Promise.all(records.map((record) => store.read(record)));
+      records.forEach((record, at) => {
+        const held = contents[at] ?? [];
         if (held.length === 0) drop(record);
         else catalogue.update(record, summarise(held.map(({ item }) => item)));
-        for (const watcher of watchers) held.forEach((one) => watcher.added(one));
-      }
-      payloads.hold(record.summary.blobs);
+        for (const watcher of watchersOf(record)) held.forEach((one) => watcher.added(one));
+      });
     }
+    for (const record of shelf.records) payloads.hold(record.summary.blobs);
   }
-  for (const seq of litter) await journal.delete(seq);
+  // Were a strike to go before its record, a crash in between would bring struck items back.
+  for (const group of [...inGroups(spent), ...inGroups(litter)]) {
+    await Promise.all(group.map((seq) => journal.delete(seq)));
+  }
 }
