@@ -6,7 +6,9 @@ import { Option, type Command } from 'commander';
 import { busServerConfig } from '../credentials/bus-server.js';
 import { accountsFile, ensureCredentials, HOLDERS } from '../credentials/ensure.js';
 import { readOrMake, updatePrivateFile } from '../credentials/files.js';
-import { withExamples } from '../terminal/help.js';
+import { SecretsApi, SERVICE_ACCOUNT } from '../credentials/kubernetes-api.js';
+import { parseSecretPrefix, secretName, withSecrets } from '../credentials/secrets.js';
+import { parsedBy, withExamples } from '../terminal/help.js';
 import { print, printJson, printTable } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
 
@@ -16,6 +18,8 @@ interface Options {
   readonly natsDir?: string;
   readonly natsStore?: string;
   readonly shareWith?: string[];
+  readonly secrets?: string;
+  readonly serviceAccount: string;
   readonly flush: boolean;
   readonly json?: boolean;
 }
@@ -52,20 +56,28 @@ async function writeServerConfigs(
 async function makeCredentials(options: Options): Promise<void> {
   const loaded = loadConfig(options.config);
   const config = { ...loaded, credentials: resolve(options.out ?? loaded.credentials) };
-  const { accounts, issued } = await ensureCredentials(config);
-  const natsServers = await writeServerConfigs(config, accounts, options);
+  const { secrets, serviceAccount } = options;
+  const make = async (): Promise<{ issued: readonly string[]; natsServers: string[] }> => {
+    const { accounts, issued } = await ensureCredentials(config);
+    return { issued, natsServers: await writeServerConfigs(config, accounts, options) };
+  };
+  const { issued, natsServers } = await (secrets === undefined
+    ? make()
+    : withSecrets(new SecretsApi(serviceAccount), secrets, config.credentials, make));
   const holders = HOLDERS.map((holder) => ({
     holder,
     folder: join(config.credentials, holder),
+    secret: secrets && secretName(secrets, holder),
     issued: issued.includes(holder),
   }));
   if (options.json) {
     return printJson({ holders, accounts: accountsFile(config.credentials), natsServers });
   }
   printTable(
-    ['holder', 'certificate', 'folder'],
-    holders.map(({ holder, folder, issued }) => [holder, issued ? 'new' : 'kept', folder]),
+    ['holder', 'certificate', secrets ? 'secret' : 'folder'],
+    holders.map((one) => [one.holder, one.issued ? 'new' : 'kept', one.secret ?? one.folder]),
   );
+  if (secrets) return;
   if (natsServers.length > 0) print('\nStart each NATS server with its file:');
   for (const file of natsServers) print(`  nats-server -c ${printable(file)}`);
 }
@@ -86,6 +98,12 @@ export function define(command: Command): void {
     .option('--nats-dir <dir>', 'where the servers will see the `nats` folder, if elsewhere')
     .option('--nats-store <dir>', 'where the servers keep their streams (default: DATA/nats)')
     .option('--share-with <dir...>', 'credentials folders of other nodes that use these servers')
+    .option(
+      '--secrets <prefix>',
+      'in a Kubernetes pod: keep each folder in the Secret PREFIX-HOLDER',
+      parsedBy(parseSecretPrefix),
+    )
+    .option('--service-account <dir>', "for --secrets: the pod's token", SERVICE_ACCOUNT)
     .option('--no-flush', 'for NATS 2.9, which cannot flush each write')
     .option('--json', 'print JSON')
     .action(makeCredentials);
@@ -93,5 +111,6 @@ export function define(command: Command): void {
     command,
     'caravan credentials --config node.yaml',
     'caravan credentials --config node.yaml --nats-dir /etc/nats --nats-store /data',
+    'caravan credentials --config node.yaml --secrets caravan',
   );
 }
