@@ -2,7 +2,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { X509Certificate } from 'node:crypto';
 import { parseYaml } from '@caravan/documents';
-import { checkConfig } from '@caravan/platform';
+import { checkConfig, checkPort } from '@caravan/platform';
 import { describe, expect, it } from 'vitest';
 import { ensureCredentials } from '../../cli/src/credentials/ensure.js';
 import { CliProcess, freePort, startNats, tempDir, waitFor } from '../harness/index.js';
@@ -29,6 +29,19 @@ describe('caravan serve', () => {
     await nats.start();
     await waitFor('readiness again', async () => (await status('/readyz')) === 200);
     expect((await service.stop('SIGTERM')).status).toBe(0);
+  });
+
+  it('runs only the kinds of link that --links names', async () => {
+    const [tcp, udp] = [await freePort(), await freePort('udp')];
+    const file = join(tempDir(), 'node.yaml');
+    const listen = [`tcpcl://127.0.0.1:${tcp}`, `ltp://127.0.0.1:${udp}`];
+    const bus = { servers: [(await startNats()).url] };
+    writeFileSync(file, JSON.stringify({ id: 'ipn:1.0', bus, listen }));
+    const service = new CliProcess(['serve', 'cla', '--config', file, '--links', 'ltp']);
+    await waitFor('its start', () => service.stderr.includes('is ready'));
+    await expect(checkPort('udp', { host: '127.0.0.1', port: udp })).rejects.toThrow();
+    await checkPort('tcp', { host: '127.0.0.1', port: tcp });
+    await service.stop('SIGKILL');
   });
 });
 

@@ -1,6 +1,7 @@
 import type { AddressInfo } from 'node:net';
 import {
   isBusOutage,
+  LINK_SCHEMES,
   loadConfig,
   parseAddress,
   parseMetricsAddress,
@@ -11,17 +12,19 @@ import {
   startTelemetry,
   type Address,
   type Config,
+  type LinkScheme,
   type Logger,
   type ServiceName,
   type StartService,
   type Telemetry,
 } from '@caravan/platform';
 import { Argument, Option, type Command } from 'commander';
+import { UsageError } from '../exit.js';
 import type { Report } from '../supervisor/child.js';
 import { checkIdentity } from '../supervisor/data-folder.js';
 import { processLogger } from '../supervisor/logging.js';
 import { answerSupervisor } from '../supervisor/metrics.js';
-import { parsedBy, withExamples } from '../terminal/help.js';
+import { listOf, oneOf, parsedBy, withExamples } from '../terminal/help.js';
 
 const SERVICES: Readonly<Record<ServiceName, () => Promise<{ start: StartService }>>> = {
   cla: () => import('@caravan/cla'),
@@ -36,6 +39,7 @@ interface Options {
   readonly config: string;
   readonly health?: Address;
   readonly metrics?: string;
+  readonly links?: LinkScheme[];
   readonly supervised?: boolean;
 }
 
@@ -76,8 +80,9 @@ async function openTelemetry(
 
 async function serve(service: ServiceName, options: Options): Promise<void> {
   const { supervised = false, health } = options;
+  if (options.links && service !== 'cla') throw new UsageError('--links is for `serve cla` only');
   const signal = stopSignal(supervised);
-  const config = loadConfig(options.config);
+  const config = { ...loadConfig(options.config), ownLinks: options.links };
   checkIdentity(config);
   const log = processLogger(service, config.logLevel);
   process.on('uncaughtException', (error) => {
@@ -130,6 +135,11 @@ export function define(command: Command): void {
       )
         .env('CARAVAN_METRICS')
         .argParser(parsedBy((text) => text && parseMetricsAddress(text))),
+    )
+    .option(
+      '--links <schemes>',
+      `for cla: run only these of ${LINK_SCHEMES.join(', ')}, and leave the rest to other replicas`,
+      listOf(oneOf(LINK_SCHEMES)),
     )
     .addOption(new Option('--supervised', 'as a child of `caravan up`').hideHelp())
     .action(serve);

@@ -17,7 +17,12 @@ export { isBusOutage } from './bus/outage.js';
 export { busAddress, busLeavesLoopback, isLoopback } from './bus/servers.js';
 export { ensureStream, streamApi } from './bus/streams.js';
 export { parseConsoleUrl } from './config/console.js';
-export { parseLinkUrl, type LinkScheme, type LinkUrl } from './config/link-url.js';
+export {
+  SCHEMES as LINK_SCHEMES,
+  parseLinkUrl,
+  type LinkScheme,
+  type LinkUrl,
+} from './config/link-url.js';
 export {
   checkConfig,
   isOwnEndpoint,

@@ -28,10 +28,12 @@ const DRAIN_MS = 7000;
 async function openLinks(cla: Cla): Promise<void> {
   const { config } = cla.context;
   const listeners = config.listen.map((text) => parseLinkUrl(text, 'listen'));
-  const peers = config.peers.flatMap(({ id, url }, rank): Peer[] =>
+  const isOwn = ({ scheme }: LinkUrl): boolean => config.ownLinks?.includes(scheme) ?? true;
+  const allPeers = config.peers.flatMap(({ id, url }, rank): Peer[] =>
     url === undefined ? [] : [{ neighbour: id, url: parseLinkUrl(url, 'peer'), rank }],
   );
-  const urls = [...listeners, ...peers.map(({ url }) => url)];
+  const peers = allPeers.filter(({ url }) => isOwn(url));
+  const urls = [...listeners.filter(isOwn), ...peers.map(({ url }) => url)];
   if (urls.some((url) => tlsModeOf(url, config) !== 'off')) checkTlsSettings(config);
 
   const dispatch = new Dispatch(cla);
@@ -48,7 +50,7 @@ async function openLinks(cla: Cla): Promise<void> {
   }
 
   for (const [at, url] of listeners.entries()) {
-    await bindListener(cla, url, `listen[${at}]`, () => bind(url));
+    if (isOwn(url)) await bindListener(cla, url, `listen[${at}]`, () => bind(url));
   }
   for (const peer of peers) {
     if (peer.url.scheme === 'udp') cla.track(serveUdpPeer(cla, dispatch, peer));

@@ -1,7 +1,7 @@
 import { FORMAT_NAMES, nodeOf, parseEid, type FormatName, type NodeId } from '@caravan/bundle';
 import { parseAddress, parseByteSize, parseDurationMs, type Address } from './values.js';
 
-const SCHEMES = ['tcpcl', 'tcpclv3', 'stcp', 'udp', 'ltp'] as const;
+export const SCHEMES = ['tcpcl', 'tcpclv3', 'stcp', 'udp', 'ltp'] as const;
 export type LinkScheme = (typeof SCHEMES)[number];
 
 const DEFAULT_PORTS = { tcpcl: 4556, tcpclv3: 4556, stcp: 4556, udp: 4556, ltp: 1113 };

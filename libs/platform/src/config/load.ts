@@ -2,6 +2,7 @@ import { dirname, join, resolve } from 'node:path';
 import { nodeOf, type Eid } from '@caravan/bundle';
 import { parseYaml, readText, type YamlDocument } from '@caravan/documents';
 import type * as z from 'zod';
+import type { LinkScheme } from './link-url.js';
 import { configSchema } from './schema.js';
 
 /** A checked configuration. `data` and `credentials` are absolute. */
@@ -9,6 +10,8 @@ export type Config = z.output<typeof configSchema> & {
   readonly credentials: string;
   /** The folder that relative paths start from. */
   readonly baseDir: string;
+  /** The kinds of link that this replica runs, if not all. Other replicas run the rest. */
+  readonly ownLinks?: readonly LinkScheme[] | undefined;
 };
 
 /** A setting with nothing after it, such as a list whose entries are commented out, is not given. */
