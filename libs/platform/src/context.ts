@@ -38,6 +38,8 @@ export interface ServiceContext {
 export interface RunningService {
   /** Finishes the work under way and takes no more. The bus is still open. */
   stop(): Promise<void>;
+  /** What keeps a replica that has started from doing its work, for the readiness probe. */
+  hindrance?(): string | undefined;
 }
 
 export type StartService = (context: ServiceContext) => Promise<RunningService>;

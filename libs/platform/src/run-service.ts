@@ -3,7 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ServiceName } from './bus/layout.js';
 import type { Config } from './config/load.js';
 import type { Address } from './config/values.js';
-import { openContext, type ServiceContext, type StartService } from './context.js';
+import {
+  openContext,
+  type RunningService,
+  type ServiceContext,
+  type StartService,
+} from './context.js';
 import { serveHealth } from './health.js';
 import type { Logger } from './log.js';
 
@@ -19,10 +24,10 @@ export interface ServiceOptions {
   readonly onReady?: () => void;
 }
 
-function whyNotReady(context: ServiceContext | undefined): string | undefined {
+function whyNotReady(context?: ServiceContext, running?: RunningService): string | undefined {
   if (context?.signal.aborted) return 'draining';
   if (!context?.bus.connected) return 'the bus is away';
-  return context.ready ? undefined : 'starting';
+  return context.ready ? running?.hindrance?.() : 'starting';
 }
 
 /** Runs one replica until the signal aborts, then drains it. End the process afterwards. */
@@ -34,11 +39,12 @@ export async function runService(
 ): Promise<void> {
   const stopped = signal.aborted ? Promise.resolve() : once(signal, 'abort');
   let context: ServiceContext | undefined;
+  let running: RunningService | undefined;
 
   async function live(): Promise<void> {
     context = await openContext(service, config, log, signal);
     const { bus } = context;
-    const running = await start(context);
+    running = await start(context);
     context.ready = true;
     log.debug('ready');
     onReady?.();
@@ -57,7 +63,7 @@ export async function runService(
     log.warn('stopping with work under way');
   }
 
-  const probes = health && (await serveHealth(health, () => whyNotReady(context)));
+  const probes = health && (await serveHealth(health, () => whyNotReady(context, running)));
   try {
     await Promise.race([live(), overdue()]);
   } catch (error) {

@@ -25,6 +25,8 @@ export async function startService(context: ServiceContext): Promise<RunningServ
     isServing: () => store.isReady,
   });
   return {
+    // So that a rollout with a wrong PIN stops before it has replaced the replicas that work.
+    hindrance: () => (store.isReady ? undefined : 'the token is away'),
     async stop() {
       await stopListening();
       await housekeeping.finished();
