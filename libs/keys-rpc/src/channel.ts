@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import type { Writable } from 'node:stream';
 import type { Config } from '@caravan/platform';
 import { credentials, type ChannelCredentials, type ClientOptions } from '@grpc/grpc-js';
+import { replicasAt } from './discovery.js';
 
 export const DEFAULT_KEYS_ADDRESS = '127.0.0.1:4551';
 /** Names the operator on whose behalf the gateway calls. */
@@ -46,7 +47,7 @@ export function keysChannel(
 ): [string, ChannelCredentials, ClientOptions] {
   const { ca, cert, key } = readTlsFiles(config, holder);
   const address = config.keys.address ?? config.keys.listen ?? DEFAULT_KEYS_ADDRESS;
-  return [address, credentials.createSsl(ca, key, cert), CLIENT_OPTIONS];
+  return [replicasAt(address), credentials.createSsl(ca, key, cert), CLIENT_OPTIONS];
 }
 
 /** Writes one message, and waits until the transport has taken it or the call has ended. */
