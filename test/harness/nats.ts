@@ -1,4 +1,4 @@
-import { spawn, type ChildProcess } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { findNatsServer } from '@caravan/platform';
@@ -7,37 +7,62 @@ import { endProcess, owned, tempDir } from './resources.js';
 
 const LOG_CHARACTERS = 256 * 1024;
 
-/** A real nats-server with JetStream. It keeps its port and its store across restarts. */
+/** One run of a server, as a process or in a container. */
+export interface NatsRun {
+  signal(name: NodeJS.Signals): void;
+  end(): Promise<void>;
+}
+
+async function runAsProcess(configFile: string, onLog: (text: string) => void): Promise<NatsRun> {
+  const server = findNatsServer();
+  if (server === undefined) throw new Error('nats-server is missing: run `npm run setup`');
+  const child = owned(
+    spawn(server.path, ['-c', configFile], { stdio: ['ignore', 'ignore', 'pipe'] }),
+  );
+  child.stderr.on('data', (chunk) => onLog(String(chunk)));
+  let tail = '';
+  await new Promise<void>((resolve, reject) => {
+    child.stderr.on('data', (chunk) => {
+      tail = tail.slice(-4096) + String(chunk);
+      if (tail.includes('Server is ready')) resolve();
+    });
+    child.once('close', () => reject(new Error(`nats-server ended:\n${tail}`)));
+  });
+  return { signal: (name) => child.kill(name), end: () => endProcess(child, 'SIGKILL') };
+}
+
+/**
+ * A real nats-server with JetStream. It keeps its port and its store across restarts. If
+ * CARAVAN_TEST_NATS_IMAGE names an image, testcontainers runs it.
+ */
 export class TestNats {
-  /** What the present run has logged. */
-  log = '';
-  private child: ChildProcess | undefined;
+  private output = { text: '' };
+  private run: NatsRun | undefined;
 
   constructor(
     readonly url: string,
     private readonly configFile: string,
   ) {}
 
+  /** What the present run has logged. */
+  get log(): string {
+    return this.output.text;
+  }
+
   async start(): Promise<void> {
-    const server = findNatsServer();
-    if (server === undefined) throw new Error('nats-server is missing: run `npm run setup`');
-    const child = owned(
-      spawn(server.path, ['-c', this.configFile], { stdio: ['ignore', 'ignore', 'pipe'] }),
-    );
-    this.child = child;
-    this.log = '';
-    await new Promise<void>((resolve, reject) => {
-      child.stderr.on('data', (chunk) => {
-        if (this.child === child) this.log = (this.log + String(chunk)).slice(-LOG_CHARACTERS);
-        if (this.log.includes('Server is ready')) resolve();
-      });
-      child.once('close', () => reject(new Error(`nats-server ended:\n${this.log.slice(-4096)}`)));
-    });
+    const output = (this.output = { text: '' });
+    const onLog = (text: string): void => {
+      output.text = (output.text + text).slice(-LOG_CHARACTERS);
+    };
+    const image = process.env.CARAVAN_TEST_NATS_IMAGE;
+    this.run = image
+      ? await (await import('./nats-container.js')).runInContainer(image, this.configFile, onLog)
+      : await runAsProcess(this.configFile, onLog);
   }
 
   /** Kills it. */
   async stop(): Promise<void> {
-    if (this.child) await endProcess(this.child, 'SIGKILL');
+    await this.run?.end();
   }
 
   async restart(): Promise<void> {
@@ -46,11 +71,11 @@ export class TestNats {
   }
 
   pause(): void {
-    this.child?.kill('SIGSTOP');
+    this.run?.signal('SIGSTOP');
   }
 
   resume(): void {
-    this.child?.kill('SIGCONT');
+    this.run?.signal('SIGCONT');
   }
 }
 

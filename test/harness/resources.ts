@@ -12,10 +12,17 @@ export const CORPUS = resolve(REPO_ROOT, process.env.CARAVAN_CORPUS ?? '../share
 
 const children = new Set<ChildProcess>();
 const folders = new Set<string>();
+const endings: (() => Promise<unknown>)[] = [];
+
+/** For what is neither a child process nor a folder. The last to be added ends first. */
+export function onRelease(end: () => Promise<unknown>): void {
+  endings.push(end);
+}
 
 /** Ends every process and removes every folder that the harness has made in this process. */
 export async function releaseAll(): Promise<void> {
   await Promise.all([...children].map((child) => endProcess(child, 'SIGKILL')));
+  for (const end of endings.splice(0).reverse()) await end();
   for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 10 });
   folders.clear();
 }
