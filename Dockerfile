@@ -18,7 +18,7 @@ COPY --from=manifests /manifests /opt/caravan
 COPY --from=manifests /manifests /source
 WORKDIR /source
 RUN install="pnpm install --frozen-lockfile --ignore-scripts" \
-  && $install --filter '!@caravan/test' \
+  && $install \
   && cd /opt/caravan && $install --prod --filter caravan-dtn \
   && npm run --silent --prefix node_modules/pkcs11js build \
   && node -e "require('pkcs11js')"
@@ -45,7 +45,7 @@ COPY --from=build /opt/caravan/node_modules /opt/caravan/node_modules
 COPY deploy/image/caravan-probe /usr/local/bin/
 COPY package.json LICENSE /opt/caravan/
 COPY --from=build /source/dist /opt/caravan/dist
-ENV CARAVAN_DATA=/var/lib/caravan CARAVAN_HEALTH=0.0.0.0:8080
+ENV CARAVAN_HEALTH=0.0.0.0:8080
 USER 1000:1000
 WORKDIR /var/lib/caravan
 ENTRYPOINT ["caravan"]

@@ -1,0 +1,22 @@
+# What Prometheus scrapes.
+- targets:
+    - control-cla:9464
+    - control-security:9464
+    - control-keys:9464
+    - control-custody:9464
+    - control-routing:9464
+    - control-gateway:9464
+- targets:
+    - station-cla:9464
+    - station-security:9464
+    - station-keys:9464
+    - station-custody:9464
+    - station-routing:9464
+    - station-gateway:9464
+- targets:
+    - spacecraft-cla:9464
+    - spacecraft-security:9464
+    - spacecraft-keys:9464
+    - spacecraft-custody:9464
+    - spacecraft-routing:9464
+    - spacecraft-gateway:9464
