@@ -128,6 +128,10 @@ export const TEST_CHECKS: readonly Check[] = [
     // Installing it would also start a Prometheus server.
     fix: () => unpackPackages(['promtool'], NEWER_RELEASE),
   },
+  {
+    ...testTool('kustomize', 'the Kubernetes manifests', 'kustomize', 'kustomize'),
+    fix: () => unpackPackages(['kustomize'], NEWER_RELEASE),
+  },
 ];
 
 export function examine({ look, fix }: Check, mend: boolean): Finding {
