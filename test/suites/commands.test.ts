@@ -41,6 +41,13 @@ describe('caravan verify', () => {
     expect(existsSync(join(dir, 'none.txt'))).toBe(false);
   });
 
+  test('verify exits 1 on a changed payload, also where its CRC gives that away', async () => {
+    const bytes = capture('hdtn', 'bundles/both-hop1-active-01-secured.bpv7');
+    file('changed.bundle', flipped(bytes, bytes.length - 10));
+    const { status, stdout } = await run(`verify changed.bundle --key ${HDTN} --json`);
+    expect([status, JSON.parse(stdout).reason]).toEqual([1, 'crc-invalid']);
+  });
+
   test('verify exits 1 without a security block, and 2 on what it cannot read', async () => {
     file('bare.bundle', capture('dtn2', 'bundles/plain-dtn.bundle'));
     file('broken.bundle', flipped(capture('dtn2', 'bundles/bab.bundle'), 0));

@@ -1,8 +1,14 @@
-import { DIALECT_NAMES, payloadOf, type Bundle, type DialectName } from '@caravan/bundle';
+import {
+  BundleFormatError,
+  DIALECT_NAMES,
+  payloadOf,
+  type Bundle,
+  type DialectName,
+} from '@caravan/bundle';
 import { cryptoFromFiles } from '@caravan/keys';
 import type { Check } from '@caravan/protection';
 import type { Command } from 'commander';
-import { readBundleFile } from '../bundle-files.js';
+import { readBundleFile, type BundleFile } from '../bundle-files.js';
 import { NegativeAnswer, UsageError } from '../exit.js';
 import { oneOf, withExamples } from '../terminal/help.js';
 import { printJson, printTable } from '../terminal/output.js';
@@ -47,11 +53,24 @@ function report(
   }
 }
 
+/** A changed byte is a negative answer, also where a CRC shows it before any MAC can. */
+async function readUnaltered(file: string, { json }: Options): Promise<BundleFile> {
+  try {
+    return await readBundleFile(file);
+  } catch (error) {
+    const cause = error instanceof UsageError && error.cause;
+    if (!(cause instanceof BundleFormatError) || !cause.field.endsWith(', CRC')) throw error;
+    const [reason, detail] = ['crc-invalid', cause.message];
+    if (json) printJson({ file, ok: false, reason, detail, blocks: [] });
+    throw new NegativeAnswer(`${file} does not verify: ${detail} [${reason}]`);
+  }
+}
+
 async function verify(file: string, options: Options): Promise<void> {
   if (options.json && options.out === '-') {
     throw new UsageError('--json and --out - both write to standard output; give --out a file');
   }
-  const { name, bundle } = await readBundleFile(file);
+  const { name, bundle } = await readUnaltered(file, options);
   const verdict = await verifyAll(bundle, options.dialect, await cryptoFromFiles(options.key));
   const { outcome, checks } = verdict;
   if (outcome.ok && options.out !== undefined) {
