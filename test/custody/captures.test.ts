@@ -24,7 +24,7 @@ hops:
     require: nothing
   - require: nothing
     add: nothing
-    tolerate: [block-number-zero, block-number-duplicate]
+    tolerate: [block-number-zero]
 `;
 
 function captures(folder, pattern) {

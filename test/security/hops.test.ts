@@ -142,6 +142,14 @@ describe('bp7 hops', () => {
     expect(wireOf(passes(await relay.admit(signed, A)).bundle)).toEqual(wireOf(signed));
   });
 
+  test("--insecure takes ION's fragments, whose blocks are numbered 0, and the default does not", async () => {
+    const fragment = capture('ion/bundles/tcp-bc-active-04-fragment.bpv7');
+    passes(await nodeWith(B, { policy: INSECURE_POLICY }).admit(fragment, A));
+    expect(await b.admit(fragment, A, { tls: true })).toMatchObject({
+      reason: 'block-number-zero',
+    });
+  });
+
   test('the CRC of a payload in a blob is checked', async () => {
     const wire = wireOf(newBundle('bp7', 'ipn:1.1', 'ipn:3.1', 'y'.repeat(2000)));
     const { offset, length } = locatePayload(wire);

@@ -34,6 +34,7 @@ hops:
   - name: insecure
     require: nothing
     add: nothing
+    tolerate: [block-number-zero] # ION's fragments
 accept:
   - name: insecure-arrivals
     when: { local: true }
