@@ -7,12 +7,14 @@ import {
   FORMAT_NAMES,
   fragmentAt,
   handlingOf,
+  nodeOf,
   prepareForHop,
   subjectOf,
   withBlocks,
   withCustodian,
 } from '@caravan/bundle';
 import { Holding, Verdict } from '@caravan/contracts';
+import { streamApi } from '@caravan/platform';
 import { expect, test } from 'vitest';
 import { bundle, DOWNSTREAM, HERE, textOf, UPSTREAM, useRigs } from '../custody/rig.js';
 
@@ -80,6 +82,53 @@ test('a custody bundle that cannot be forwarded is deleted, and its custodian is
     { accepted: false, reason: 'block-unintelligible', subject: subjectOf(unreadable) },
   ]);
   await rig.untilEmpty();
+});
+
+test('after routeTimeout a bundle without a route is deleted, and the report and the signal say why', async () => {
+  const rig = await open({ routeTimeout: '300ms', custody: { accept: false } });
+  const reachable = [UPSTREAM, WATCHER, DOWNSTREAM];
+  rig.route = ({ destination }) => {
+    const node = nodeOf(destination);
+    return { hops: reachable.includes(node) ? [{ node }] : [], stable: node !== 'ipn:7.0' };
+  };
+  const handling = { reports: ['deleted'] };
+  const [unknown, late] = [
+    custodial({ destination: 'ipn:8.1', handling }),
+    draft({ destination: 'ipn:7.1', handling }),
+  ];
+  await rig.receive([unknown, late, draft({ payload: 'only its link is down' })]);
+  const reports = await rig.records(2, WATCHER);
+  expect(reports.map(({ reason }) => reason).sort()).toEqual(['no-route', 'no-timely-contact']);
+  expect(await rig.records(1)).toMatchObject([
+    { accepted: false, reason: 'no-route', subject: subjectOf(unknown) },
+  ]);
+  expect((await rig.forward(1)).map(textOf)).toEqual(['only its link is down']);
+});
+
+test('a custodian is told in its dialect when a link gives up on a bundle that this node only relays', async () => {
+  const rig = await open({ custody: { accept: false } });
+  await rig.receive([custodial({ format: 'bp6' })], { signalDialect: 'ibr-dtn' });
+  const [{ ticket }] = await rig.take();
+  const outcome = { verdict: Verdict.REFUSED, reason: 'too-large' };
+  await rig.settle([], { unsent: [{ ticket, outcome }] });
+  expect(await rig.records(1, UPSTREAM, 'ibr-dtn')).toMatchObject([
+    { accepted: false, reason: 'depleted-storage' },
+  ]);
+  await rig.untilEmpty();
+});
+
+test('a bundle whose write the store refuses is neither acknowledged nor signalled for', async () => {
+  const rig = await open();
+  const { bus } = rig.others.context;
+  const { streams } = await streamApi(bus);
+  await streams.update(bus.names.stream('store'), { max_msg_size: 4000 });
+  const outcomes = await rig.receive([custodial({ payload: Buffer.alloc(8000) })]).catch(() => []);
+  expect(outcomes.map(({ verdict }) => verdict)).not.toContain(Verdict.STORED);
+  await rig.crashAndRestart();
+  const kept = custodial();
+  await rig.receive([kept]);
+  expect(await rig.records(1)).toMatchObject([{ accepted: true, subject: subjectOf(kept) }]);
+  expect(await rig.held()).toMatchObject([{ id: bundleId(kept) }]);
 });
 
 test('no custody is taken of a bundle whose destination is not a singleton', async () => {

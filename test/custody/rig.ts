@@ -79,8 +79,8 @@ export class Rig {
     bus.serve(RoutingServiceDefinition, {
       route: ({ queries }) => ({
         decisions: queries.map((query) => {
-          const { hops, fragmentBytes = 0 } = this.route(query);
-          return { hops: hops.map((hop) => NextHop.create(hop)), fragmentBytes, stable: false };
+          const { hops, fragmentBytes = 0, stable = false } = this.route(query);
+          return { hops: hops.map((hop) => NextHop.create(hop)), fragmentBytes, stable };
         }),
       }),
       schedule: () => ({ neighbours: this.schedules }),

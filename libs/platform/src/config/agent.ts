@@ -10,6 +10,9 @@ export const agentSettings = {
     .default([])
     .describe('Group endpoints that this node belongs to, and the neighbours that get a copy.'),
   echo: z.boolean().default(true).describe('Answer on ipn:NODE.2047 and dtn://NODE/echo.'),
+  routeTimeout: duration
+    .optional()
+    .describe('Delete a bundle that is this long at the node and has no route. Default: never.'),
   storage: z
     .strictObject({
       quota: byteSize.prefault('16GiB').describe('The most that the node holds.'),

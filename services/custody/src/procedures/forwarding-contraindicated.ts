@@ -1,10 +1,11 @@
-// Section 5.4.1. Caravan declares no failure for want of a route: the bundle waits, and is routed
-// again whenever routes change, its contact passes, or its custody timer runs out.
+// Section 5.4.1. A bundle without a route waits, and is routed again whenever routes change, its
+// contact passes, or its custody timer runs out. Failure is declared only after `routeTimeout`.
 import type { Agent } from '../agent.js';
 import { parcelOf } from '../parcel.js';
 import { isGone, type Held, type Shelf } from '../store/shelf.js';
 import { storedBytes } from '../store/summary.js';
 import { Transaction } from '../transaction.js';
+import { failForwarding } from './forwarding-failed.js';
 import { chooseNextHops, type Placement } from './forwarding.js';
 
 function isOn(shelf: Shelf, { address }: Placement): boolean {
@@ -41,9 +42,14 @@ export async function routeAgain(transaction: Transaction, held: readonly Held[]
     if (isGone(one)) return;
     if (one.item.custody && agent.holdings.isHandedOn(one.item.custody))
       return transaction.remove(one);
-    if (placements.length === 1 && first?.item === one.item && isOn(shelf, first)) return;
-    if (shelf.kind === 'custody') transaction.note('retransmitted', parcels[at]?.id ?? '');
-    for (const { address, item } of placements) transaction.place(address, item);
+    const stays = placements.length === 1 && first?.item === one.item && isOn(shelf, first);
+    if (stays && !first.failure) return;
+    if (shelf.kind === 'custody' && !first?.failure)
+      transaction.note('retransmitted', parcels[at]?.id ?? '');
+    for (const { address, item, failure } of placements) {
+      if (failure) failForwarding(transaction, parcelOf(item), failure);
+      else transaction.place(address, item);
+    }
     transaction.remove(one);
     moved++;
   });

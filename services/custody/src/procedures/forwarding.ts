@@ -14,6 +14,8 @@ const MAX_CUTS = 64;
 export interface Placement {
   readonly address: ShelfAddress;
   readonly item: StoredItem;
+  /** Why forwarding has failed, for a bundle that has waited long enough for a route. */
+  readonly failure?: Cause | undefined;
 }
 
 export function forwardingForbidden({ bundle }: Parcel): Cause | undefined {
@@ -60,13 +62,30 @@ function queued(parcel: Parcel, { node, leaveByMs, booking }: NextHop): Placemen
 function unrouted(
   parcel: Parcel,
   { destination, via, previousHop, priority }: RouteQuery,
+  retryAtMs = 0,
 ): Placement {
   const { item } = parcel;
+  const same = item.retryAtMs === retryAtMs && item.booking === '';
   return {
     address: { kind: 'no-route', waitsFor: via || destination, part: previousHop, priority },
-    item:
-      item.retryAtMs === 0 && item.booking === '' ? item : { ...item, retryAtMs: 0, booking: '' },
+    item: same ? item : { ...item, retryAtMs, booking: '' },
   };
+}
+
+/** Section 5.4.1, step 1. An answer that may change with time comes from the contact plan. */
+function contraindicated(
+  { context }: Agent,
+  parcel: Parcel,
+  query: RouteQuery,
+  { stable }: RouteDecision,
+): Placement {
+  const { routeTimeout } = context.config;
+  if (routeTimeout === undefined || query.excluded.length > 0) return unrouted(parcel, query);
+  const deadlineMs = parcel.item.receivedAtMs + routeTimeout;
+  const placement = unrouted(parcel, query, deadlineMs);
+  if (Date.now() < deadlineMs) return placement;
+  const detail = 'it has been here for longer than routeTimeout';
+  return { ...placement, failure: { reason: stable ? 'no-route' : 'no-timely-contact', detail } };
 }
 
 async function inFragments(
@@ -85,7 +104,7 @@ async function inFragments(
 
 /**
  * For each bundle, where its copies or fragments are to wait. With no route now, a bundle is kept
- * until there is one or it expires.
+ * until there is one, it expires, or `routeTimeout` has passed.
  */
 export async function chooseNextHops(
   agent: Agent,
@@ -98,7 +117,7 @@ export async function chooseNextHops(
   for (const [at, decision] of decisions.entries()) {
     const [parcel, query] = [parcels[at] as Parcel, queries[at] as RouteQuery];
     const { hops, fragmentBytes } = decision;
-    if (hops.length === 0) chosen.push([unrouted(parcel, query)]);
+    if (hops.length === 0) chosen.push([contraindicated(agent, parcel, query, decision)]);
     else if (fragmentBytes > 0 && fragmentBytes < query.sizeBytes) {
       chosen.push(await inFragments(agent, parcel, query, decision, cuts));
     } else chosen.push(hops.map((hop) => queued(parcel, hop)));

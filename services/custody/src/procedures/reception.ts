@@ -136,7 +136,7 @@ export class Reception {
       origin: bundle.primary.fragment && origin,
       unjudged: admitted.reassemble,
       unjudgedRange: admitted.reassembleRange,
-      dialect: admitted.dialect,
+      dialect: admitted.dialect || admitted.signalDialect,
       unauthenticated: admitted.reassemble && !admitted.protection?.hopAuthenticated,
     };
     return parcelOf(item, bundle);

@@ -26,6 +26,7 @@ import { assertCustodian } from './custody-acceptance.js';
 import { assignCustodyIds, awaitSignal } from './custody-transfer.js';
 import { deleteHeld } from './deletion.js';
 import { isDue } from './expiration.js';
+import { failForwarding } from './forwarding-failed.js';
 import { splitAt } from './fragmentation.js';
 import { reportStatus } from './generation-of-administrative-records.js';
 
@@ -142,7 +143,8 @@ export async function settle(agent: Agent, request: SettleRequest): Promise<void
     const { outcome, keptPayloadBytes = 0 } = fates.get(placeKey(held)) ?? {};
     const parts = keptPayloadBytes > 0 ? splitAt(parcelOf(held.item), keptPayloadBytes) : undefined;
     if (outcome?.verdict === Verdict.REFUSED) {
-      deleteHeld(transaction, held, outcome);
+      failForwarding(transaction, parcelOf(held.item), outcome);
+      transaction.remove(held);
     } else if (parts) {
       transaction.note('fragmented', parcelOf(held.item).id, {
         peer: nextHop,
