@@ -121,6 +121,19 @@ describe('transmission', () => {
     expect(await drain(client, 'ipn:1.11')).toEqual(['patient']);
   });
 
+  test.each([-2, 2])('a send keeps its bundle ID across a clock step of %i h', async (hours) => {
+    const stamp = { createdAtMs: Date.now() - hours * 3_600_000, sequence: 7 };
+    const creationSecond = async (lifetimeMs) => {
+      const parcels = [{ transmission: { destination: 'ipn:9.1', lifetimeMs }, stamp }];
+      const { results } = await client.connection.call(ApplicationServiceService.send, { parcels });
+      return Number(/,(\d+)\.7$/.exec(results[0].id)[1]) + Date.UTC(2000, 0) / 1000;
+    };
+    const stamped = Math.floor(stamp.createdAtMs / 1000);
+    expect(await creationSecond(86_400_000)).toBe(stamped);
+    // One that the step would leave with no life, or twice its life, is made anew.
+    expect(Math.abs((await creationSecond(3_600_000)) - stamped)).toBeGreaterThan(3600);
+  });
+
   test('a sender is told when the node stays full', async () => {
     api.onSubmit = () => ({ outcomes: [{ verdict: Verdict.FULL, reason: 'quota', detail: '' }] });
     const hasty = api.connect(await api.certify('operator'), { patienceMs: 100 });

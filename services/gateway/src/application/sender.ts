@@ -37,7 +37,6 @@ const SUBMIT_TIMEOUT_MS = 10_000;
 const SLOWEST_BYTES_PER_MS = 500;
 /** A call that may take longer than this is watched. */
 const UNWATCHED_MS = 12_000;
-/** A stamp outside these bounds was made by a clock that has since been set. */
 const STAMP_AHEAD_MS = 5000;
 const STAMP_BEHIND_MS = 3_600_000;
 
@@ -45,6 +44,15 @@ const sizeOf = ({ head, tail }: BundleBytes): number => head.length + tail.lengt
 
 const mayPass = ({ verdict }: Outcome): boolean =>
   verdict === Verdict.RETRY || verdict === Verdict.FULL;
+
+/**
+ * A stamp may be from before a step of the clock or a long wait. With another time the bundle has
+ * another ID, and an earlier attempt may be stored, so it keeps its time while that is of any use.
+ */
+function isUsable(aheadMs: number, lifetimeMs: number): boolean {
+  const isRecent = aheadMs <= STAMP_AHEAD_MS && aheadMs >= -STAMP_BEHIND_MS;
+  return isRecent || Math.abs(aheadMs) <= lifetimeMs / 2;
+}
 
 /** The first of the bundles that fit one message on the bus. */
 function firstBatch(bundles: readonly Made[]): Made[] {
@@ -158,8 +166,8 @@ export class Sender {
     if (!Number.isSafeInteger(sequence) || sequence < 0) {
       throw new ApiError('INVALID_ARGUMENT', 'a stamp comes from ReserveStamps');
     }
-    const isSound = createdAtMs <= nowMs + STAMP_AHEAD_MS && createdAtMs >= nowMs - STAMP_BEHIND_MS;
-    return makeBundle(plan, payload, isSound ? Math.floor(createdAtMs) : nowMs, sequence);
+    const isKept = isUsable(createdAtMs - nowMs, plan.fields.lifetimeMs);
+    return makeBundle(plan, payload, isKept ? Math.floor(createdAtMs) : nowMs, sequence);
   }
 
   /** What is wrong with one parcel is its own result. Any other failure is the call's. */
