@@ -42,6 +42,16 @@ function addRequestFrom(file) {
   writeFileSync(path, text);
 }
 
+/** Has the code share one empty byte string and one writer, where it would make one a message. */
+function spareAllocations(file) {
+  const path = join(root, OUT, 'caravan/v1', file.replace('.proto', '.ts'));
+  const text = readFileSync(path, 'utf8')
+    .replaceAll('new Uint8Array(0)', 'NO_BYTES')
+    .replace(/Buffer\.from\((\w+)\.encode\(value\)\.finish\(\)\)/g, 'encodeMessage($1, value)')
+    .replace(/^import /m, 'import { encodeMessage, NO_BYTES } from "../../../wire.js";\n$&');
+  writeFileSync(path, text);
+}
+
 // The API and the key service speak gRPC. Every other service is served on the bus.
 const isGrpc = (file) => /^(api|keys)/.test(file);
 const files = readdirSync(join(root, PACKAGE)).filter((file) => file.endsWith('.proto'));
@@ -52,6 +62,7 @@ generate(
   files.filter((file) => !isGrpc(file)),
   'generic-definitions',
 );
+files.forEach(spareAllocations);
 
 // For gRPC reflection.
 const describe = ['build', '--as-file-descriptor-set', '--exclude-source-info', '-o', '-'];

@@ -1,1 +1,2 @@
 export * from './generated/index.js';
+export { encodeMessage, type Encoder } from './wire.js';

@@ -1,31 +1,19 @@
-import { BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
+import { WireType } from '@bufbuild/protobuf/wire';
 import {
   CryptoServiceService,
-  PerformRequest,
-  PerformResponse,
   PerformStreamedRequest,
   PerformStreamedResponse,
   type CryptoServiceClient,
+  type Encoder,
 } from '@caravan/contracts';
 import { makeGenericClientConstructor } from '@grpc/grpc-js';
-
-interface Codec<T> {
-  encode(message: T): BinaryWriter;
-}
 
 const NO_CHUNK = new Uint8Array(0);
 /** The numbers of the field `chunk` in keys.proto. */
 const CHUNK_FIELD = { request: 3, response: 2 };
 
-function whole<T>(codec: Codec<T>): (message: T) => Buffer {
-  return (message) => {
-    const { buffer, byteOffset, length } = codec.encode(message).finish();
-    return Buffer.from(buffer, byteOffset, length);
-  };
-}
-
 /** Fields may come in any order, so the chunk goes last and is copied once. */
-function chunked<T extends { chunk: Uint8Array }>(codec: Codec<T>, field: number) {
+function chunked<T extends { chunk: Uint8Array }>(codec: Encoder<T>, field: number) {
   return (message: T): Buffer => {
     const { chunk } = message;
     const head = codec.encode({ ...message, chunk: NO_CHUNK });
@@ -37,15 +25,11 @@ function chunked<T extends { chunk: Uint8Array }>(codec: Codec<T>, field: number
 }
 
 /**
- * The same bytes on the wire as the generated service, which copies each message three times. For
+ * The same bytes on the wire as the generated service, which copies each message twice. For
  * large payloads, collecting those copies costs more than the ciphers do.
  */
 export const CRYPTO_SERVICE = {
-  perform: {
-    ...CryptoServiceService.perform,
-    requestSerialize: whole(PerformRequest),
-    responseSerialize: whole(PerformResponse),
-  },
+  perform: CryptoServiceService.perform,
   performStreamed: {
     ...CryptoServiceService.performStreamed,
     requestSerialize: chunked(PerformStreamedRequest, CHUNK_FIELD.request),

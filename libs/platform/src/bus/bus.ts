@@ -1,9 +1,9 @@
+import { encodeMessage, type Encoder } from '@caravan/contracts';
 import { headers, type Msg, type NatsConnection, type Subscription } from '@nats-io/transport-node';
 import type { Logger } from '../log.js';
 import { SERVICE_NAMES, type BusNames, type ServiceName } from './layout.js';
 
-interface Codec<T> {
-  encode(message: T): { finish(): Uint8Array };
+interface Codec<T> extends Encoder<T> {
   decode(bytes: Uint8Array): T;
 }
 
@@ -85,7 +85,7 @@ export class Bus {
     waitMs: number,
   ): Promise<ResponseOf<C['methods'][K]>[]> {
     const method = contract.methods[key] as Method;
-    const body = method.requestType.encode(request).finish();
+    const body = encodeMessage(method.requestType, request);
     const responses: unknown[] = [];
     const ask = async (service: ServiceName): Promise<void> => {
       const subject = this.names.methodOf(service, contract.name, method.name);
@@ -173,7 +173,7 @@ export class Bus {
     timeout: number,
   ): Promise<unknown> {
     const subject = this.names.method(contract.name, method.name);
-    const body = method.requestType.encode(request).finish();
+    const body = encodeMessage(method.requestType, request);
     let reply: Msg;
     try {
       reply = await this.request(subject, body, timeout);
@@ -193,7 +193,7 @@ export class Bus {
   ): Promise<void> {
     try {
       const response = await handle(method.requestType.decode(message.data));
-      message.respond(method.responseType.encode(response).finish());
+      message.respond(encodeMessage(method.responseType, response));
     } catch (error) {
       const invalid = error instanceof InvalidRequestError;
       if (!invalid) this.log.warn({ err: error }, `${method.name} failed`);

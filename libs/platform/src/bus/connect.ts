@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { DocumentError, readText } from '@caravan/documents';
 import {
-  connect,
   nkeyAuthenticator,
   type ConnectionOptions,
   type NatsConnection,
@@ -14,6 +13,7 @@ import type { Logger } from '../log.js';
 import { retryUntil } from '../retry.js';
 import { BusNames, type ServiceName } from './layout.js';
 import { busAddress, busLeavesLoopback } from './servers.js';
+import { connect } from './transport.js';
 
 /** The server may be starting beside this service. */
 const QUIET_WAIT_MS = 3000;

@@ -1,4 +1,4 @@
-import { RecordBody, RecordLabel, type StoredItem, type Ticket } from '@caravan/contracts';
+import { encodeMessage, RecordBody, RecordLabel, type StoredItem, type Ticket } from '@caravan/contracts';
 import { BATCH_BYTES, type ServiceContext } from '@caravan/platform';
 import { Catalogue } from './catalogue.js';
 import { Journal } from './journal.js';
@@ -223,7 +223,7 @@ export class Store {
   ): StoreRecord {
     const summary = summarise(items);
     const label = labelOf(shelf, summary, position, replaces);
-    const body = RecordBody.encode({ items: items as StoredItem[] }).finish();
+    const body = encodeMessage(RecordBody, { items: items as StoredItem[] });
     const { seq, written } = this.journal.append(label, body);
     const record = new StoreRecord(seq, position || seq, shelf, items.length, summary);
     record.written = written;

@@ -1,0 +1,47 @@
+// nats.js joins a message that spans reads in a buffer that keeps doubling. For batches and chunks,
+// that allocates four times their size, and collecting it costs more than all the work on them.
+import { createConnection, type Socket } from 'node:net';
+import type { ConnectionOptions, NatsConnection } from '@nats-io/transport-node';
+import {
+  NatsConnectionImpl,
+  setTransportFactory,
+} from '@nats-io/transport-node/lib/nats-base-client.js';
+import { nodeResolveHost, NodeTransport } from '@nats-io/transport-node/lib/node_transport.js';
+import { Frames } from './frames.js';
+
+/** Gives the parser only whole messages, which it then does not copy. */
+class WholeMessageTransport extends NodeTransport {
+  override dial({ hostname: host, port }: { hostname: string; port: number }): Promise<Socket> {
+    const frames = new Frames();
+    const onread = {
+      buffer: () => frames.room(),
+      callback: (lengthBytes: number) => {
+        const whole = frames.filled(lengthBytes);
+        if (whole) socket.emit('data', whole);
+        return true;
+      },
+    };
+    const socket = createConnection({ host, port, noDelay: true, onread });
+    return new Promise((resolve, reject) => {
+      socket.once('connect', () => resolve(socket.removeAllListeners()));
+      socket.on('error', reject).once('close', reject);
+    });
+  }
+
+  /** TLS takes over the reading, and gives its plaintext in pieces of its own. */
+  override setupHandlers(): void {
+    super.setupHandlers();
+    if (!this.isEncrypted()) return;
+    const frames = new Frames();
+    this.socket.removeAllListeners('data').on('data', (bytes: Buffer) => {
+      this.yields.push(...frames.push(bytes));
+      if (this.yields.length > 0) this.signal.resolve();
+    });
+  }
+}
+
+/** The `connect` of nats.js, over that transport. */
+export function connect(options: ConnectionOptions): Promise<NatsConnection> {
+  setTransportFactory({ factory: () => new WholeMessageTransport(), dnsResolveFn: nodeResolveHost });
+  return NatsConnectionImpl.connect(options);
+}
