@@ -4,10 +4,12 @@ import { FIRST_SEQUENCE } from './traffic.js';
 const SLOTS = 2 ** 20;
 const STALL_MS = 30_000;
 
-/** Which bundles are under way. Each has to arrive, and only once. */
+/** Which bundles are under way. Each has to arrive. */
 export class Ledger {
   sent = 0;
   arrived = 0;
+  /** A relay may send a bundle again after a time-out. That does not count as an arrival. */
+  repeated = 0;
   latenciesMs: number[] = [];
   /** When the first bundle of this run arrived. */
   firstArrivalAtMs: number | undefined;
@@ -21,6 +23,7 @@ export class Ledger {
 
   startRun(): void {
     this.latenciesMs = [];
+    this.repeated = 0;
     this.firstArrivalAtMs = undefined;
   }
 
@@ -33,7 +36,9 @@ export class Ledger {
 
   arrive(sequence: number): void {
     const sentAtMs = this.sentAtMs[sequence % SLOTS];
-    if (!sentAtMs) throw new Error(`bundle ${sequence} arrived twice, or was never sent`);
+    const wasSent = sequence >= FIRST_SEQUENCE && sequence < FIRST_SEQUENCE + this.sent;
+    if (!wasSent) throw new Error(`bundle ${sequence} arrived, but was never sent`);
+    if (!sentAtMs) return void this.repeated++;
     const nowMs = performance.now();
     this.sentAtMs[sequence % SLOTS] = 0;
     this.arrived++;

@@ -3,6 +3,7 @@ import cluster from 'node:cluster';
 import { createInterface } from 'node:readline';
 import type { Logger, ServiceName } from '@caravan/platform';
 import type { Launch, Report } from './child.js';
+import { serviceEnvironment } from './runtime.js';
 
 /** JetStream does not come back from these by itself, although the server keeps running. */
 const JETSTREAM_BROKEN = /JetStream out of .*DISABLED|JetStream Shutdown|Critical write error/i;
@@ -15,12 +16,13 @@ export function serviceLaunch(service: ServiceName, configFile: string, shared: 
   const exec = process.argv[1] ?? '';
   const args = ['serve', service, '--config', configFile, '--supervised'];
   const stdio: ('ignore' | 'inherit' | 'ipc')[] = ['ignore', 'ignore', 'inherit', 'ipc'];
+  const env = serviceEnvironment();
   return (report) => {
-    if (!shared) return fork(exec, args, { stdio }).on('message', report);
+    if (!shared) return fork(exec, args, { stdio, env }).on('message', report);
     cluster.schedulingPolicy = cluster.SCHED_NONE;
     cluster.setupPrimary({ exec, args, stdio });
     return cluster
-      .fork()
+      .fork(env)
       .on('error', () => undefined)
       .process.on('message', (message: Report) => report(message));
   };

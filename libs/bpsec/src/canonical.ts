@@ -22,14 +22,12 @@ function rewrite(reader: CborReader): Uint8Array {
   return writer.finish();
 }
 
-const INDEFINITE_ARRAY = 0x9f;
-
 /** RFC 9172 §4: the primary block in deterministic CBOR, which is nearly always how it was sent. */
 export function canonicalPrimary(bundle: Bundle): Uint8Array {
   const wire = encodePrimary(bundle);
   const reader = new CborReader(wire);
   reader.item('primary block');
-  return reader.shortest && !wire.includes(INDEFINITE_ARRAY) ? wire : rewrite(new CborReader(wire));
+  return reader.shortest && reader.definite ? wire : rewrite(new CborReader(wire));
 }
 
 /** RFC 9172 §4: type, number and the assigned flags. */

@@ -28,8 +28,12 @@ export function isSecurityBlock({ type }: Block): boolean {
   return type === BLOCK_TYPE.bib || type === BLOCK_TYPE.bcb;
 }
 
+/** Policy, the plan and the procedure each ask about a bundle in turn, so the last answer is kept. */
+let last: { readonly bundle: Bundle; readonly found: readonly SecurityBlock[] } | undefined;
+
 /** The BCBs, and the BIBs that are not encrypted. */
-export function securityBlocksOf(bundle: Bundle): SecurityBlock[] {
+export function securityBlocksOf(bundle: Bundle): readonly SecurityBlock[] {
+  if (last?.bundle === bundle) return last.found;
   const found: SecurityBlock[] = [];
   for (const block of bundle.blocks) {
     if (!isSecurityBlock(block) || !(block.data instanceof Uint8Array)) continue;
@@ -38,6 +42,7 @@ export function securityBlocksOf(bundle: Bundle): SecurityBlock[] {
     const asb = decodeAsb(block.data);
     found.push(typeof asb === 'string' ? { block, kind, problem: asb } : { block, kind, asb });
   }
+  last = { bundle, found };
   return found;
 }
 
@@ -79,7 +84,9 @@ export function operationsOf(bundle: Bundle, entry: SecurityBlock): Operation[] 
 
 /** The operations that can be seen without a key. */
 export function bpsecOperations(bundle: Bundle): Operation[] {
-  return securityBlocksOf(bundle).flatMap((entry) => operationsOf(bundle, entry));
+  const operations: Operation[] = [];
+  for (const entry of securityBlocksOf(bundle)) operations.push(...operationsOf(bundle, entry));
+  return operations;
 }
 
 /** The block without its operations on these targets, or undefined if it has no others. */

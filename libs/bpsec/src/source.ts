@@ -8,6 +8,7 @@ import {
   withData,
   type Block,
   type Bundle,
+  type CrcType,
   type Data,
   type Eid,
 } from '@caravan/bundle';
@@ -50,10 +51,15 @@ function flagsFor(kind: Kind, target: TargetBlock): number {
   return isInEveryFragment ? BLOCK_FLAG.replicate : 0;
 }
 
+/** With every field, in the order of a decoded block: code that meets one shape of object is faster. */
+function blockOf({ type, number, flags }: Subject['header'], crcType: CrcType, data: Data): Block {
+  return { type, number, flags, eidReferences: undefined, crcType, data, wire: undefined };
+}
+
 /** RFC 9173 §3.8.1 and §4.8.1. */
 function withoutCrc(block: Block, data: Data): Block {
   if (block.crcType === 'none' && data === block.data) return block;
-  return { type: block.type, number: block.number, flags: block.flags, crcType: 'none', data };
+  return blockOf(block, 'none', data);
 }
 
 function sourceFor(target: TargetBlock, { source, bibs }: SecurityRequest): Eid {
@@ -109,13 +115,8 @@ async function applyToEach(
     if (target !== 'primary') changes.set(target, withoutCrc(target, applied.data ?? target.data));
   }
   const { crcType = 'none' } = request;
-  const added = [...contents].map(([{ type, number, flags }, asb]) => ({
-    type,
-    number,
-    flags,
-    crcType,
-    data: encodeAsb(asb),
-  }));
+  const added: Block[] = [];
+  contents.forEach((asb, header) => added.push(blockOf(header, crcType, encodeAsb(asb))));
   return { ok: true, bundle: withAdded(withChanges(bundle, changes), added) };
 }
 
@@ -128,9 +129,9 @@ function withOperation(
   const isSame =
     asb.parameters === parameters ||
     Buffer.compare(encodeAsb(asb), encodeAsb({ ...asb, parameters })) === 0;
-  return isSame
-    ? { ...asb, operations: [...asb.operations, { target: numberOf(target), results }] }
-    : undefined;
+  if (!isSame) return undefined;
+  const operations = [...asb.operations, { target: numberOf(target), results }];
+  return { context: asb.context, source: asb.source, parameters, operations };
 }
 
 /** Adds a BIB for each target, or with `oneBlock` one for all. */

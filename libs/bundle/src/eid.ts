@@ -1,5 +1,6 @@
 import { MAX_EID_PART_BYTES } from './limits.js';
 import type { Uint } from './model.js';
+import { remembering } from './remembering.js';
 import { MAX_UINT, toUint } from './uint.js';
 
 declare const brand: unique symbol;
@@ -66,17 +67,27 @@ function shortestIpn(numbers: readonly Uint[]): Eid {
 }
 
 /** Whether the text is a scheme, a colon and visible ASCII, as every endpoint ID has to be. */
-export function isUri(text: string): boolean {
-  return URI.test(text);
-}
+export const isUri = remembering((text: string): boolean => URI.test(text));
 
 export function splitEid(eid: Eid): [scheme: string, ssp: string] {
   const colon = eid.indexOf(':');
   return [eid.slice(0, colon), eid.slice(colon + 1)];
 }
 
+/** Node and service numbers below this fit into one number together. */
+const SMALL_IPN = 2 ** 26;
+const smallIpn = remembering(
+  (both: number) => `ipn:${both % SMALL_IPN}.${Math.floor(both / SMALL_IPN)}` as Eid,
+);
+
+/** Mostly the very string that it gave before, which is quicker to compare and to look up. */
+export function ipnEid(node: Uint, service: Uint): Eid {
+  const isSmall = node < SMALL_IPN && service < SMALL_IPN;
+  return isSmall ? smallIpn(Number(service) * SMALL_IPN + Number(node)) : (`ipn:${node}.${service}` as Eid);
+}
+
 /** The two or three numbers of an ipn endpoint. Undefined for any other. */
-export function ipnNumbers(eid: Eid): Uint[] | undefined {
+export const ipnNumbers = remembering((eid: Eid): readonly Uint[] | undefined => {
   const match = IPN.exec(eid);
   if (!match) return undefined;
   const numbers: Uint[] = [];
@@ -87,19 +98,19 @@ export function ipnNumbers(eid: Eid): Uint[] | undefined {
     numbers.push(number);
   }
   return numbers;
-}
+});
 
 /**
  * One spelling for all those that name the same endpoint: `IPN:02.1` and `ipn:0.2.1` are `ipn:2.1`,
  * `dtn://alpha/` is `dtn://alpha`, and anything on ipn node 0 is `dtn:none`.
  */
-export function canonicalEid(eid: Eid): Eid {
+export const canonicalEid = remembering((eid: Eid): Eid => {
   if (CANONICAL.test(eid)) return eid;
   const lowered = eid.replace(/^[^:]*/, (scheme) => scheme.toLowerCase()) as Eid;
   const numbers = ipnNumbers(lowered);
   if (!numbers) return lowered.replace(/^(dtn:\/\/[^/]+)\/$/, '$1') as Eid;
   return numbers.slice(0, -1).every((number) => number === 0) ? NULL_EID : shortestIpn(numbers);
-}
+});
 
 export function sameEid(a: Eid, b: Eid): boolean {
   return a === b || canonicalEid(a) === canonicalEid(b);
@@ -111,16 +122,16 @@ export function isNullEid(eid: Eid): boolean {
 
 /** Whether it is a dtn endpoint that RFC 9171 §4.2.5.1.1 marks as a group, with a tilde. */
 export function isGroupEid(eid: Eid): boolean {
-  return /^dtn:\/\/[^/]+\/~/.test(eid);
+  return eid.startsWith('dtn:') && /^dtn:\/\/[^/]+\/~/.test(eid);
 }
 
 /** The node that an endpoint lives on. An endpoint of another scheme is its own node. */
-export function nodeOf(endpoint: Eid): NodeId {
+export const nodeOf = remembering((endpoint: Eid): NodeId => {
   const eid = canonicalEid(endpoint);
   if (IPN.test(eid)) return `${eid.slice(0, eid.lastIndexOf('.'))}.0` as NodeId;
   const slash = eid.startsWith('dtn://') ? eid.indexOf('/', 6) : -1;
   return (slash < 0 ? eid : eid.slice(0, slash)) as NodeId;
-}
+});
 
 /** `dtn://alpha` as `dtn://alpha/`, which is how RFC 9171 spells a node. Others stay as they are. */
 export function withNameDelimiter(eid: Eid): Eid {

@@ -1,6 +1,7 @@
 import { payloadOf } from './blocks.js';
 import { canonicalEid, type Eid } from './eid.js';
 import type { Bundle, FormatName, Uint } from './model.js';
+import { remembering } from './remembering.js';
 
 /** What identifies a bundle, as an administrative record names it. Times are in wire units. */
 export interface Subject {
@@ -19,12 +20,13 @@ function percentEncode(character: string): string {
   return Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&');
 }
 
+const nameOf = remembering((source: Eid) => canonicalEid(source).replace(UNSAFE, percentEncode));
+
 function wholeId(
   format: FormatName,
   { source, creationTime, sequence }: Omit<Subject, 'fragment'>,
 ): string {
-  const name = canonicalEid(source).replace(UNSAFE, percentEncode);
-  return `${format},${name},${creationTime}.${sequence}`;
+  return `${format},${nameOf(source)},${creationTime}.${sequence}`;
 }
 
 export function subjectOf(bundle: Bundle): Subject {

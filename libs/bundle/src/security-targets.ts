@@ -37,11 +37,15 @@ export function securityTargets({ format, blocks }: Bundle): SecurityTargets {
   if (known.length === security.length && known.every((block, at) => block === security[at])) {
     return last.targets;
   }
-  const encrypted = new Set(security.filter(({ type }) => type === BCB).flatMap(targetsOf));
-  const readableBibs = security.filter(
-    ({ type, number }) => type === BIB && !encrypted.has(number!),
-  );
-  last = { security, targets: { encrypted, signed: new Set(readableBibs.flatMap(targetsOf)) } };
+  const [encrypted, signed] = [new Set<Uint | undefined>(), new Set<Uint | undefined>()];
+  for (const block of security) {
+    if (block.type === BCB) for (const target of targetsOf(block)) encrypted.add(target);
+  }
+  for (const block of security) {
+    if (block.type !== BIB || encrypted.has(block.number)) continue;
+    for (const target of targetsOf(block)) signed.add(target);
+  }
+  last = { security, targets: { encrypted, signed } };
   return last.targets;
 }
 

@@ -38,6 +38,8 @@ const LEAST = [24, 0x100, 0x1_0000, 0x1_0000_0000];
 export class CborReader extends ByteReader {
   /** Cleared by any integer or length that is longer than it need be (RFC 8949 §4.2.1). */
   shortest = true;
+  /** Cleared by anything of indefinite length inside what `item` reads. */
+  definite = true;
 
   /** The major type of the next item, which stays unread. */
   peekMajor(field: string): number {
@@ -144,6 +146,7 @@ export class CborReader extends ByteReader {
     const width = major === CBOR.map ? 2 : 1;
     if ((isString || isContainer) && (this.source[this.position]! & 31) === INDEFINITE_INFO) {
       this.position++;
+      this.definite = false;
       while (this.hasItem(INDEFINITE, 0)) {
         if (isString) this.skip(this.#length(major, field), field);
         else for (let left = width; left > 0; left--) this.#skipItem(field, depth + 1);

@@ -1,5 +1,5 @@
 import { NO_BYTES } from '../data.js';
-import { type Eid, ipnNumbers, NULL_EID } from '../eid.js';
+import { type Eid, ipnEid, ipnNumbers, NULL_EID } from '../eid.js';
 import type { ByteReader } from '../encoding/byte-reader.js';
 import { ByteWriter } from '../encoding/byte-writer.js';
 import { BundleEncodeError } from '../errors.js';
@@ -44,7 +44,7 @@ export function primaryEids(primary: Primary): Eid[] {
 
 /** RFC 6260 §2.2: node and service numbers in place of the offsets. */
 function decompress([node, service]: EidReference): Eid {
-  return node === 0 ? NULL_EID : (`ipn:${node}.${service}` as Eid);
+  return node === 0 ? NULL_EID : ipnEid(node, service);
 }
 
 /** Only an endpoint that comes back with the same spelling, since signatures cover the spelling. */

@@ -1,4 +1,4 @@
-import { type Eid, ipnNumbers, NULL_EID } from '../eid.js';
+import { type Eid, ipnEid, ipnNumbers, NULL_EID } from '../eid.js';
 import { CBOR, type CborReader, INDEFINITE } from '../encoding/cbor-reader.js';
 import type { CborWriter } from '../encoding/cbor-writer.js';
 import { BundleEncodeError } from '../errors.js';
@@ -37,7 +37,7 @@ function readIpn(reader: CborReader, field: string): string {
   if (length !== 2 && length !== 3 && length !== INDEFINITE) {
     reader.fail(field, `has ${length} numbers, where an ipn endpoint has 2 or 3`, start);
   }
-  let eid = `ipn:${reader.uint(field)}.${reader.uint(field)}`;
+  let eid: string = ipnEid(reader.uint(field), reader.uint(field));
   if (reader.hasItem(length, 2)) eid += `.${reader.uint(field)}`;
   reader.endArray(length, field);
   return eid;

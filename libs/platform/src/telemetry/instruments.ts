@@ -81,6 +81,7 @@ export function gauge(
 export class Stopwatch {
   private readonly histograms: Histogram[];
   private readonly labels: Labels;
+  private second = { endsAt: 0, uses: 0 };
 
   constructor(name: string, labels: Labels = {}) {
     const advice = { explicitBucketBoundaries: DURATION_BOUNDS_SECONDS };
@@ -92,10 +93,15 @@ export class Stopwatch {
 
   /** Gives what `stop` takes. */
   start(): number {
-    return this.histograms.length > 0 ? performance.now() : 0;
+    if (this.histograms.length === 0) return UNTIMED;
+    const now = performance.now();
+    if (now >= this.second.endsAt) this.second = { endsAt: now + 1000, uses: 0 };
+    const uses = ++this.second.uses;
+    return uses <= ALL_TIMED_PER_SECOND || uses % TIMED_ONE_IN === 0 ? now : UNTIMED;
   }
 
   stop(startedAt: number): void {
+    if (startedAt === UNTIMED) return;
     for (const histogram of this.histograms) {
       histogram.record((performance.now() - startedAt) / 1000, this.labels);
     }

@@ -51,7 +51,7 @@ function typesOf(bundle: Bundle, { blocks }: Signing | Encrypting): number[] {
 function bpsecRequest(
   bundle: Bundle,
   step: Signing | Encrypting,
-  to: NodeId | undefined,
+  { to, variant, bibs }: { to: NodeId | undefined } & Pick<SecurityRequest, 'variant' | 'bibs'>,
   blocking: (operation: Operation) => boolean,
   node: Enforcer,
 ): SecurityRequest | undefined {
@@ -68,24 +68,27 @@ function bpsecRequest(
     reuse: reuseOf(step),
     scope: step.scope,
     crcType: step.crc,
+    variant,
+    bibs,
   };
 }
 
 const BPSEC: Additions = {
   async sign(bundle, step, { node }) {
-    const request = bpsecRequest(bundle, step, step.to, () => true, node);
+    const choices = { to: step.to, variant: step.hash && HASH_BITS[step.hash], bibs: undefined };
+    const request = bpsecRequest(bundle, step, choices, () => true, node);
     if (request === undefined) return { ok: true, bundle };
-    return addBib(bundle, { ...request, variant: step.hash && HASH_BITS[step.hash] }, node.crypto);
+    return await addBib(bundle, request, node.crypto);
   },
 
   async encrypt(bundle, step, { node }) {
     const [to, ...others] = step.to ?? [];
     if (others.length > 0) return refuse('security-conflict', 'a BCB can have only one recipient');
-    const request = bpsecRequest(bundle, step, to, isEncryption, node);
-    if (request === undefined) return { ok: true, bundle };
     const variant = step.cipher && CIPHER_BITS[step.cipher];
     const bibs = typeof step.bibs === 'object' ? { source: step.bibs.as } : step.bibs;
-    return addBcb(bundle, { ...request, variant, bibs }, node.crypto);
+    const request = bpsecRequest(bundle, step, { to, variant, bibs }, isEncryption, node);
+    if (request === undefined) return { ok: true, bundle };
+    return await addBcb(bundle, request, node.crypto);
   },
 };
 

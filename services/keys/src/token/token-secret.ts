@@ -29,7 +29,8 @@ const CONTENT_KEY = {
 function gcm({ iv, aad }: CipherParameters): Mechanism {
   const parameter = {
     type: ck.CK_PARAMS_AES_GCM_v240,
-    iv: asBuffer(iv),
+    // A view of so short an array would cost V8 an allocation outside its heap.
+    iv: Buffer.from(iv),
     ivBits: iv.length * 8,
     aad: aad?.length ? asBuffer(aad) : undefined,
     tagBits: TAG_BYTES * 8,
