@@ -91,7 +91,8 @@ export class Track {
     );
     for (const sample of this.samples.splice(0)) await this.traffic.open(sample);
     await ledger.until(() => true);
-    if (ledger.repeated > 0) console.error(`${this.kind.name} sent ${ledger.repeated} bundles twice`);
+    if (ledger.repeated > 0)
+      console.error(`${this.kind.name} sent ${ledger.repeated} bundles twice`);
     const latenciesMs = Float64Array.from(ledger.latenciesMs).sort();
     return {
       perSecond: (bundles * 1000) / elapsedMs,

@@ -83,7 +83,9 @@ const smallIpn = remembering(
 /** Mostly the very string that it gave before, which is quicker to compare and to look up. */
 export function ipnEid(node: Uint, service: Uint): Eid {
   const isSmall = node < SMALL_IPN && service < SMALL_IPN;
-  return isSmall ? smallIpn(Number(service) * SMALL_IPN + Number(node)) : (`ipn:${node}.${service}` as Eid);
+  return isSmall
+    ? smallIpn(Number(service) * SMALL_IPN + Number(node))
+    : (`ipn:${node}.${service}` as Eid);
 }
 
 /** The two or three numbers of an ipn endpoint. Undefined for any other. */

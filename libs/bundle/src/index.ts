@@ -149,6 +149,7 @@ export {
   type Uint,
 } from './model.js';
 export { reassemble } from './reassemble.js';
+export { remembering } from './remembering.js';
 export { isEncrypted, isSecurityTarget } from './security-targets.js';
 export { createdAtMs, DTN_EPOCH_MS, fromDtnTime, lifetimeMs } from './time.js';
 export { hasFlag, lowBits, MAX_UINT, toUint, withFlag } from './uint.js';

@@ -1,7 +1,8 @@
 import { statfs } from 'node:fs/promises';
+import { remembering } from '@caravan/bundle';
 import type { StoredItem } from '@caravan/contracts';
 import type { ServiceContext } from '@caravan/platform';
-import type { ShelfAddress } from './store/shelf.js';
+import type { ShelfAddress, ShelfKind } from './store/shelf.js';
 import type { Store } from './store/store.js';
 import { addTo, neighbourAccount, sourceAccount, storedBytes } from './store/summary.js';
 
@@ -9,6 +10,10 @@ import { addTo, neighbourAccount, sourceAccount, storedBytes } from './store/sum
 const CALM_TICKS = 5;
 /** All blobs together may take this many quotas: those held, and those not yet judged. */
 const QUOTAS_OF_BLOBS = 2;
+
+const queueAccount = remembering((kind: ShelfKind) =>
+  remembering((waitsFor: string) => `the ${kind} queue ${waitsFor}`.trimEnd()),
+);
 
 export interface Shortage {
   /** `too-large` is final. For the others, there will be room again. */
@@ -74,7 +79,7 @@ export class Quotas {
       },
       chargeQueue: (item, urgent, { kind, waitsFor = '' }) => {
         const bytes = storedBytes(item);
-        const account = `the ${kind} queue ${waitsFor}`.trimEnd();
+        const account = queueAccount(kind)(waitsFor);
         const used = catalogue
           .shelvesFor(kind, waitsFor)
           .reduce((sum, shelf) => sum + shelf.bytes, 0);

@@ -22,6 +22,12 @@ function keyOf({ destination, via, previousHop, critical }: RouteQuery): string 
   return `${destination} ${via} ${previousHop} ${critical}`;
 }
 
+const asksTheSame = (a: RouteQuery, b: RouteQuery): boolean =>
+  a.destination === b.destination &&
+  a.via === b.via &&
+  a.previousHop === b.previousHop &&
+  a.critical === b.critical;
+
 const usual = (query: RouteQuery): boolean => query.excluded.length === 0;
 
 /** Asks the routing service, and remembers the answers that it calls stable. */
@@ -57,9 +63,13 @@ export class Router {
   /** `leaving` is what the backlog counts although it is among the queries. */
   async route(queries: readonly RouteQuery[], leaving?: Backlog): Promise<RouteDecision[]> {
     const { known } = this;
-    const decisions = queries.map((query) =>
-      usual(query) && query.booking === '' ? known.get(keyOf(query)) : undefined,
-    );
+    let last: { query: RouteQuery; decision: RouteDecision | undefined } | undefined;
+    const decisions = queries.map((query) => {
+      if (!usual(query) || query.booking !== '') return undefined;
+      if (!last || !asksTheSame(last.query, query))
+        last = { query, decision: known.get(keyOf(query)) };
+      return last.decision;
+    });
     const spans = followBatch('custody.route', queries, (query) => query);
     const routes = await this.complete(queries, decisions, known, leaving);
     spans?.forEach((span, at) => {

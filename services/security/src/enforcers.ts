@@ -1,12 +1,11 @@
 // Gives the pure procedures of libs/policy this node's identity, clock, keys and payloads.
 import { canonicalEid, type Data, type Eid } from '@caravan/bundle';
-import type { Crypto, KeySelector } from '@caravan/crypto';
+import type { Crypto, DataStore, KeySelector } from '@caravan/crypto';
 import {
   INLINE_PAYLOAD_BYTES,
   isOwnEndpoint,
   ownIdFor,
   SequenceSource,
-  type BlobStore,
   type Config,
   type ServiceContext,
 } from '@caravan/platform';
@@ -19,7 +18,7 @@ const WRAPPER_SEQUENCES = 2 ** 31;
 const ROTATION_RECHECK_MS = 1000;
 const MAX_REMEMBERED = 4096;
 
-function payloadsIn(blobs: BlobStore): Payloads {
+function payloadsIn(blobs: DataStore): Payloads {
   return {
     inlineBytes: INLINE_PAYLOAD_BYTES,
     read: (data) => blobs.read(data),
@@ -68,9 +67,10 @@ export class Enforcers {
   private readonly node: Omit<Enforcer, 'policy'>;
 
   constructor(
-    { config, blobs, state }: ServiceContext,
+    { config, state }: ServiceContext,
     private readonly store: PolicyStore,
     crypto: Crypto,
+    blobs: DataStore,
   ) {
     const sequences = new SequenceSource(state, 'wrapper-sequence');
     const budget = new RsaBudget(config.securityLimits.unauthenticatedRsaPerSecond);

@@ -1,26 +1,29 @@
 import { PolicyServiceDefinition, SecurityServiceDefinition } from '@caravan/contracts';
-import type { Crypto } from '@caravan/crypto';
+import type { Crypto, DataStore } from '@caravan/crypto';
 import { retryUntil, type RunningService, type ServiceContext } from '@caravan/platform';
 import { Enforcers } from './enforcers.js';
 import { Intake } from './intake.js';
 import { connectKeys } from './keys-client/index.js';
 import { operatorHandlers } from './operator.js';
 import { PolicyStore } from './policy-store.js';
+import { RecentPayloads } from './recent-payloads.js';
 import { Sealer } from './sealer.js';
 import { Setbacks } from './setbacks.js';
 
 export async function start(context: ServiceContext): Promise<RunningService> {
-  return startWith(context, connectKeys(context));
+  const blobs = new RecentPayloads(context.blobs);
+  return startWith(context, connectKeys({ config: context.config, blobs }), blobs);
 }
 
 /** Runs the service over any provider of cryptography, and closes that when it stops. */
 export function startWith(
   context: ServiceContext,
   crypto: Crypto & { close?(): void },
+  blobs: DataStore = context.blobs,
 ): RunningService {
   const { bus, signal } = context;
   const store = new PolicyStore(context);
-  const enforcers = new Enforcers(context, store, crypto);
+  const enforcers = new Enforcers(context, store, crypto, blobs);
   const setbacks = new Setbacks(context);
   const intake = new Intake(context, enforcers, setbacks);
   const sealer = new Sealer(context, enforcers, setbacks);

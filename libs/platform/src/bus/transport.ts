@@ -42,6 +42,9 @@ class WholeMessageTransport extends NodeTransport {
 
 /** The `connect` of nats.js, over that transport. */
 export function connect(options: ConnectionOptions): Promise<NatsConnection> {
-  setTransportFactory({ factory: () => new WholeMessageTransport(), dnsResolveFn: nodeResolveHost });
+  setTransportFactory({
+    factory: () => new WholeMessageTransport(),
+    dnsResolveFn: nodeResolveHost,
+  });
   return NatsConnectionImpl.connect(options);
 }

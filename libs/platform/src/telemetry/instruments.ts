@@ -77,7 +77,12 @@ export function gauge(
   );
 }
 
-/** One series of the histogram `caravan.NAME`, in seconds. */
+const ALL_TIMED_PER_SECOND = 1000;
+/** Recording takes a tenth as long as a quick use. A prime does not keep step with any pattern of uses. */
+const TIMED_ONE_IN = 17;
+const UNTIMED = -1;
+
+/** One series of the histogram `caravan.NAME`, in seconds. A flood of uses is sampled. */
 export class Stopwatch {
   private readonly histograms: Histogram[];
   private readonly labels: Labels;

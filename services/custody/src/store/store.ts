@@ -1,4 +1,10 @@
-import { encodeMessage, RecordBody, RecordLabel, type StoredItem, type Ticket } from '@caravan/contracts';
+import {
+  encodeMessage,
+  RecordBody,
+  RecordLabel,
+  type StoredItem,
+  type Ticket,
+} from '@caravan/contracts';
 import { BATCH_BYTES, type ServiceContext } from '@caravan/platform';
 import { Catalogue } from './catalogue.js';
 import { Journal } from './journal.js';

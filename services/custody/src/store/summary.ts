@@ -1,3 +1,4 @@
+import { remembering } from '@caravan/bundle';
 import type { Charge, StoredItem } from '@caravan/contracts';
 
 /** What the index knows of a record's items without reading them. */
@@ -15,8 +16,8 @@ export interface Summary {
 /** What an item costs on disk besides its bundle. */
 const ITEM_OVERHEAD_BYTES = 64;
 
-export const neighbourAccount = (node: string): string => `neighbour ${node}`;
-export const sourceAccount = (node: string): string => `source ${node}`;
+export const neighbourAccount = remembering((node: string) => `neighbour ${node}`);
+export const sourceAccount = remembering((node: string) => `source ${node}`);
 
 /** The bytes that an item adds to its record. */
 export function inlineBytes({ bundle }: StoredItem): number {

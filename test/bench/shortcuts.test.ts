@@ -1,0 +1,86 @@
+// The shortcuts that make the product fast must not change what it does.
+import { ipnEid } from '../../libs/bundle/src/eid.js';
+import { remembering } from '@caravan/bundle';
+import { AdmitRequest, encodeMessage } from '@caravan/contracts';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Frames } from '../../libs/platform/src/bus/frames.js';
+import { RecentPayloads } from '../../services/security/src/recent-payloads.js';
+
+const SEEDED = { seed: 8, numRuns: 60 };
+
+test('the bus hands on the same bytes, in whole messages, however the reads fall', () => {
+  const payload = fc
+    .tuple(fc.oneof(fc.nat(40), fc.nat(100_000)), fc.constantFrom('x', 'MSG a 1 7\r\n', '\n'))
+    .map(([length, text]) => Buffer.alloc(length, text).toString());
+  const message = fc.oneof(
+    fc.constantFrom(
+      'PING\r\n',
+      '+OK\r\n',
+      "-ERR 'MSG a 1 5'\r\n",
+      `INFO {${' '.repeat(70_000)}}\r\n`,
+    ),
+    payload.map((text) => `MSG a.b 1 reply.7 ${text.length}\r\n${text}\r\n`),
+    payload.map((text) => `HMSG a 1 12 ${12 + text.length}\r\nNATS/1.0\r\n\r\n${text}\r\n`),
+  );
+  const reads = fc.array(
+    fc.oneof(fc.integer({ min: 1, max: 30 }), fc.integer({ min: 1, max: 90_000 })),
+  );
+  const holds = (messages: string[], sizes: number[]): void => {
+    const stream = Buffer.from(messages.join(''));
+    const frames = new Frames();
+    const given: Buffer[] = [];
+    let at = 0;
+    for (const size of [...sizes, stream.length]) {
+      given.push(...frames.push(stream.subarray(at, (at += size))));
+    }
+    expect(Buffer.concat(given).equals(stream)).toBe(true);
+    const ends = (parts: { length: number }[], end = 0) =>
+      parts.map(({ length }) => (end += length));
+    expect(ends(messages)).toEqual(expect.arrayContaining(ends(given)));
+  };
+  fc.assert(fc.property(fc.array(message), reads, holds), SEEDED);
+});
+
+test('a message keeps its bytes when the writer is used again, also after a failure', () => {
+  const request = (head: string) => AdmitRequest.create({ bundles: [{ head: Buffer.from(head) }] });
+  const first = encodeMessage(AdmitRequest, request('first'));
+  expect(() => encodeMessage(AdmitRequest, { ...request(''), bundles: [{}] })).toThrow();
+  const second = encodeMessage(AdmitRequest, request('second'));
+  expect(first).toEqual(Buffer.from(AdmitRequest.encode(request('first')).finish()));
+  expect(second).toEqual(Buffer.from(AdmitRequest.encode(request('second')).finish()));
+});
+
+test('remembered endpoints are never mixed up, and are forgotten in the end', () => {
+  const numbers = [0, 1, 2 ** 26 - 1, 2 ** 26, 2 ** 26 + 1, 2 ** 53 - 1, 2n ** 64n - 1n];
+  for (const node of numbers) {
+    for (const service of numbers) expect(ipnEid(node, service)).toBe(`ipn:${node}.${service}`);
+  }
+  let asked = 0;
+  const answer = remembering(() => ++asked);
+  expect([answer(0), answer(0)]).toEqual([1, 1]);
+  for (let other = 1; other < 5000; other++) answer(other);
+  expect(answer(0)).toBe(5001);
+});
+
+test('a payload is read once for one request, and afresh for the next', async () => {
+  let reads = 0;
+  const recent = new RecentPayloads({
+    async *read() {
+      yield* [Buffer.of(++reads), Buffer.of(0)];
+    },
+  });
+  const all = async (data) => {
+    const bytes = [];
+    for await (const chunk of recent.read(data)) bytes.push(...chunk);
+    return bytes;
+  };
+  const payload = { ranges: [{ blob: 'b', offset: 0, length: 2 }], length: 2 };
+  // A reader that stops early leaves nothing behind.
+  for await (const chunk of recent.read(payload)) if (chunk) break;
+  expect([await all(payload), await all(payload), await all({ ...payload })]).toEqual([
+    [2, 0],
+    [2, 0],
+    [3, 0],
+  ]);
+});
