@@ -1,4 +1,4 @@
-import { releaseAll } from '../harness/index.js';
+import { releaseAll } from '../harness/resources.js';
 import { Keys } from './keys.js';
 import { summarise, type Run, type Summary } from './statistics.js';
 import { Track } from './track.js';

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { tempDir } from '../harness/index.js';
+import { tempDir } from '../harness/resources.js';
 import { endpoint, RELAY_NODE, sinkNode, type Security } from './scenario.js';
 
 /** A secret, in the forms that the relays read. */

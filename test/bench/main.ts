@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, networkInterfaces, totalmem, type } from 'node:os';
 import { parseArgs } from 'node:util';
 import { findNatsServer } from '@caravan/platform';
-import { releaseAll } from '../harness/index.js';
+import { releaseAll } from '../harness/resources.js';
 import { AT_REST } from './at-rest.js';
 import { contest, isAvailable, type Schedule } from './contest.js';
 import { publish } from './publish.js';

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { REPO_ROOT } from '../harness/index.js';
+import { REPO_ROOT } from '../harness/resources.js';
 import { chart } from './chart.js';
 import { tables, type Results } from './report.js';
 

@@ -2,7 +2,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
-import { freePort, startNode, tempDir, type TestNode } from '../../harness/index.js';
+import { startNode, type TestNode } from '../../harness/node.js';
+import { freePort } from '../../harness/ports.js';
+import { tempDir } from '../../harness/resources.js';
 import type { Keys } from '../keys.js';
 import { endpoint, RELAY_NODE, sinkNode, SOURCE_NODE, type Scenario } from '../scenario.js';
 import type { Processes } from '../usage.js';

@@ -1,7 +1,8 @@
 // HDTN as one process. It listens on every interface, so it belongs in a network namespace.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort, tempDir } from '../../harness/index.js';
+import { freePort } from '../../harness/ports.js';
+import { tempDir } from '../../harness/resources.js';
 import type { Keys } from '../keys.js';
 import { endpoint, RELAY_NODE, sinkNode, SOURCE_NODE, type Scenario } from '../scenario.js';
 import { runPeer, type RelayKind } from './relay.js';

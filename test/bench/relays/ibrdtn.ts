@@ -1,7 +1,8 @@
 // IBR-DTN's daemon, on loopback, with its store in memory. It speaks only TCPCLv3.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort, tempDir } from '../../harness/index.js';
+import { freePort } from '../../harness/ports.js';
+import { tempDir } from '../../harness/resources.js';
 import { endpoint, RELAY_NODE, sinkNode } from '../scenario.js';
 import { runPeer, type RelayKind } from './relay.js';
 

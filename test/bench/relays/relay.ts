@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { openSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { ConnectOptions } from '@caravan/client';
-import { endProcess, owned } from '../../harness/index.js';
+import { endProcess, owned } from '../../harness/resources.js';
 import type { Keys } from '../keys.js';
 import type { Scenario } from '../scenario.js';
 import type { Processes } from '../usage.js';
