@@ -22,8 +22,9 @@ import { InvalidRequestError } from '@caravan/platform';
 import type { Agent } from './agent.js';
 import { bytesOf, forBus, parcelOf, serviceOf, type Parcel } from './parcel.js';
 import { isActive } from './state/registrations.js';
-import type { Held, Shelf, ShelfKind } from './store/shelf.js';
-import { cursorBefore, holdsBundles, walk } from './store/walk.js';
+import { mayHold } from './store/creation-times.js';
+import type { Shelf, ShelfKind } from './store/shelf.js';
+import { holdsBundles, walk } from './store/walk.js';
 
 const MAX_QUEUES = 1000;
 const DEFAULT_LIMIT = 100;
@@ -87,8 +88,7 @@ function matcherOf(pattern: string): EidMatcher {
   }
 }
 
-function describe(held: Held, parcel: Parcel, withBlocks: boolean): HeldBundle {
-  const { shelf } = held.record;
+function describe(shelf: Shelf, parcel: Parcel, withBlocks: boolean): HeldBundle {
   const { bundle, id, item } = parcel;
   const hollow = { ranges: [], length: payloadOf(bundle).length };
   return {
@@ -107,7 +107,6 @@ function describe(held: Held, parcel: Parcel, withBlocks: boolean): HeldBundle {
     neighbour: item.neighbour,
     protection: item.protection,
     blocks: withBlocks ? forBus(withPayload(bundle, hollow)) : undefined,
-    place: cursorBefore(held),
   };
 }
 
@@ -130,10 +129,11 @@ export async function listHeld(
 
   const bundles: HeldBundle[] = [];
   let replyBytes = 0;
-  const cursor = await walk(store, onShelf, request.cursor, (held) => {
-    const parcel = parcelOf(held.item);
+  const wanted = { shelf: onShelf, record: filter.id === '' ? undefined : mayHold([filter.id]) };
+  const cursor = await walk(store, wanted, request.cursor, ({ record, item }) => {
+    const parcel = parcelOf(item);
     if (!matches(parcel)) return true;
-    const described = describe(held, parcel, request.withBlocks);
+    const described = describe(record.shelf, parcel, request.withBlocks);
     replyBytes += 4 * described.id.length + (described.blocks?.head.length ?? 0);
     return bundles.push(described) < limit && replyBytes < MAX_REPLY_BYTES;
   });

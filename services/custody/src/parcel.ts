@@ -68,4 +68,5 @@ export const BLANK_ITEM: Readonly<StoredItem> = {
   dialect: '',
   unauthenticated: false,
   unjudgedRange: undefined,
+  creationTime: 0,
 };

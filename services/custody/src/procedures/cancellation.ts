@@ -3,6 +3,7 @@ import { wholeBundleId } from '@caravan/bundle';
 import type { CancelHeldRequest, CancelHeldResponse } from '@caravan/contracts';
 import type { Agent } from '../agent.js';
 import { parcelOf } from '../parcel.js';
+import { mayHold } from '../store/creation-times.js';
 import { walk } from '../store/walk.js';
 import { Transaction } from '../transaction.js';
 import { deleteHeld } from './deletion.js';
@@ -17,7 +18,7 @@ export async function cancel(
   const transaction = new Transaction(agent);
   const cursor = await walk(
     agent.store,
-    () => true,
+    { record: mayHold(request.ids) },
     request.cursor,
     (held) => {
       const { id, bundle } = parcelOf(held.item);

@@ -128,6 +128,7 @@ export class Reception {
       bundle: admitted.bundle,
       receivedAtMs: transaction.nowMs,
       expiresAtMs: expiryMs(bundle, transaction.nowMs),
+      creationTime: Number(bundle.primary.creationTime),
       neighbour: origin.neighbour,
       sourceNode: nodeOf(bundle.primary.source),
       protection: admitted.protection,

@@ -12,7 +12,19 @@ function* inGroups<T>(all: readonly T[]): Generator<T[]> {
 
 function summaryOf(label: RecordLabel): Summary {
   const { items, bytes, dueMs, nextExpiryMs, oldestMs, blobs, charges, custodial } = label;
-  return { items, bytes, dueMs, nextExpiryMs, oldestMs, blobs, charges, custodial };
+  const { firstCreated, lastCreated } = label;
+  return {
+    items,
+    bytes,
+    dueMs,
+    nextExpiryMs,
+    oldestMs,
+    blobs,
+    charges,
+    custodial,
+    firstCreated,
+    lastCreated,
+  };
 }
 
 /**

@@ -11,6 +11,9 @@ export interface Summary {
   readonly blobs: string[];
   readonly charges: Charge[];
   readonly custodial: boolean;
+  /** The least and the greatest creation time. The first is 0 if any is not known. */
+  readonly firstCreated: number;
+  readonly lastCreated: number;
 }
 
 /** What an item costs on disk besides its bundle. */
@@ -45,6 +48,8 @@ export function summarise(items: readonly StoredItem[]): Summary {
   let nextExpiryMs = Infinity;
   let oldestMs = Infinity;
   let custodial = false;
+  let firstCreated = Infinity;
+  let lastCreated = 0;
   const blobs: string[] = [];
   const byNeighbour = new Map<string, number>();
   const bySource = new Map<string, number>();
@@ -54,6 +59,8 @@ export function summarise(items: readonly StoredItem[]): Summary {
     nextExpiryMs = Math.min(nextExpiryMs, item.expiresAtMs);
     dueMs = Math.min(dueMs, item.expiresAtMs, item.retryAtMs || Infinity);
     oldestMs = Math.min(oldestMs, item.receivedAtMs);
+    firstCreated = Math.min(firstCreated, item.creationTime);
+    lastCreated = Math.max(lastCreated, item.creationTime);
     custodial ||= item.custody !== undefined;
     if (item.bundle?.payload) blobs.push(...blobsOf(item));
     if (item.neighbour) addTo(byNeighbour, item.neighbour, size);
@@ -63,5 +70,16 @@ export function summarise(items: readonly StoredItem[]): Summary {
     ...[...byNeighbour].map(([node, bytes]) => ({ account: neighbourAccount(node), bytes })),
     ...[...bySource].map(([node, bytes]) => ({ account: sourceAccount(node), bytes })),
   ];
-  return { items: items.length, bytes, dueMs, nextExpiryMs, oldestMs, blobs, charges, custodial };
+  return {
+    items: items.length,
+    bytes,
+    dueMs,
+    nextExpiryMs,
+    oldestMs,
+    blobs,
+    charges,
+    custodial,
+    firstCreated,
+    lastCreated,
+  };
 }

@@ -1,5 +1,5 @@
 import { InvalidRequestError } from '@caravan/platform';
-import type { Held, Shelf } from './shelf.js';
+import type { Held, Shelf, StoreRecord } from './shelf.js';
 import type { Store } from './store.js';
 
 /** A call ends after this long, and gives a cursor to go on from. */
@@ -9,26 +9,29 @@ type Cursor = readonly [shelf: string, position: number, index: number];
 
 function parseCursor(text: string): Cursor {
   if (text === '') return ['', 0, -1];
-  const [, position, index, shelf] = /^(\d+)\.(\d+|-1)\.([\w-]+)$/.exec(text) ?? [];
+  const [, position, index, shelf] = /^(\d+)\.(\d+)\.([\w-]+)$/.exec(text) ?? [];
   if (shelf === undefined)
     throw new InvalidRequestError('the cursor is not one that this node gave');
   return [Buffer.from(shelf, 'base64url').toString(), Number(position), Number(index)];
 }
 
-function cursorAfter({ record, index }: Pick<Held, 'record' | 'index'>): string {
+function cursorAfter({ record, index }: Held): string {
   return `${record.position}.${index}.${Buffer.from(record.shelf.name).toString('base64url')}`;
 }
-
-export const cursorBefore = ({ record, index }: Held): string =>
-  cursorAfter({ record, index: index - 1 });
 
 export const holdsBundles = ({ kind }: Shelf): boolean =>
   kind !== 'memory' && kind !== 'registrations';
 
+/** What is worth reading. The default is everything. */
+export interface Wanted {
+  readonly shelf?: (shelf: Shelf) => boolean;
+  readonly record?: ((record: StoreRecord) => boolean) | undefined;
+}
+
 /** Visits stored bundles while `visit` returns true. Returns a cursor, which is empty at the end. */
 export async function walk(
   store: Store,
-  wanted: (shelf: Shelf) => boolean,
+  wanted: Wanted,
   cursor: string,
   visit: (held: Held) => boolean,
 ): Promise<string> {
@@ -36,13 +39,14 @@ export async function walk(
   const deadline = performance.now() + WALK_MS;
   const shelves = store.catalogue
     .shelves()
-    .filter((shelf) => holdsBundles(shelf) && wanted(shelf))
+    .filter((shelf) => holdsBundles(shelf) && (wanted.shelf?.(shelf) ?? true))
     .map((shelf) => ({ shelf, name: shelf.name }))
     .filter(({ name }) => name >= fromShelf)
     .sort((a, b) => (a.name < b.name ? -1 : 1));
   for (const { shelf, name } of shelves) {
     const start = name === fromShelf ? fromPosition : 0;
     for (const record of [...shelf.records].filter(({ position }) => position >= start)) {
+      if (wanted.record?.(record) === false) continue;
       const all = await store.read(record);
       const held = record.position === start ? all.filter(({ index }) => index > afterIndex) : all;
       for (const one of held) if (!visit(one)) return cursorAfter(one);
