@@ -1,6 +1,6 @@
 import { operatorApi, type Connection } from '@caravan/client';
 import { parseConsoleUrl } from '@caravan/platform';
-import { formatDuration, printable } from '@caravan/wording';
+import { formatTime, printable } from '@caravan/wording';
 import { Option, type Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { parsedBy, withExamples } from '../terminal/help.js';
@@ -15,8 +15,10 @@ interface Options extends NodeOptions {
 async function printLink(connection: Connection, { role, url, json }: Options): Promise<void> {
   const made = await operatorApi(connection).createSignInLink({ role, url });
   if (json) return printJson(made);
-  const within = formatDuration(Math.max(0, made.expiresAtMs - Date.now()));
-  note(`This link signs one browser in as ${made.holder} (${made.role}), within ${within}:`);
+  const until = formatTime(made.expiresAtMs).slice(11, 16);
+  note(
+    `This link signs one browser in as ${made.holder} with the ${made.role} role, until ${until} UTC:`,
+  );
   print(printable(made.link));
 }
 

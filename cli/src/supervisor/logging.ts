@@ -1,6 +1,6 @@
 import { styleText } from 'node:util';
 import { createLogger, type Logger } from '@caravan/platform';
-import { printable } from '../terminal/text.js';
+import { printable, printableLines } from '../terminal/text.js';
 
 const COLOURS = { debug: 'dim', warn: 'yellow', error: 'red', fatal: 'red' } as const;
 const IN_THE_MARGIN = new Set(['time', 'level', 'service', 'pid', 'msg', 'err']);
@@ -36,7 +36,12 @@ export function processLogger(service: string, level: string): Logger {
   const { stderr } = process;
   // A closed terminal or a full disk loses log lines, and must not take the node with it.
   if (stderr.listenerCount('error') === 0) stderr.on('error', () => undefined);
-  if (!logsAreReadable()) return createLogger(service, level);
+  if (!logsAreReadable()) {
+    // JSON leaves C1 controls and reordering characters as they are, and logs end up on terminals.
+    return createLogger(service, level, {
+      write: (line) => void stderr.write(printableLines(line)),
+    });
+  }
   const coloured = stderr.isTTY && stderr.hasColors();
   return createLogger(service, level, {
     write: (line) => void stderr.write(`${readableLine(line, coloured)}\n`),
