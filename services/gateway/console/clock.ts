@@ -32,3 +32,7 @@ export const dateAndTime = (ms: number): string =>
 export function shortTime(ms: number): string {
   return dateAndTime(ms).replace(dateAndTime(nowMs()).slice(0, 11), '');
 }
+
+/** For a message of the node's, which has its times in ISO 8601. */
+export const withShortTimes = (text: string): string =>
+  text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (iso) => `${shortTime(Date.parse(iso))} UTC`);

@@ -22,14 +22,17 @@ function CoverageRow({ blocks, at }: { blocks: readonly InspectedBlock[]; at: nu
   const block = blocks[at]!;
   const service = SERVICES[block.kind];
   const covers = new Set(block.covers);
+  const [first, last] = [Math.min(at, ...covers), Math.max(at, ...covers)];
   return (
     <tr class={service}>
       <th scope="row">
-        {shortName(block)} <span class="muted">#{at}</span>
+        {shortName(block)} <span class="muted">#{block.number}</span>
         <small>{block.protects}</small>
       </th>
       {blocks.map((_, place) => (
-        <td>
+        <td
+          class={`${place > first && place <= last ? 'from-left' : ''} ${place >= first && place < last ? 'to-right' : ''}`}
+        >
           {covers.has(place) ? (
             <span class="cover">{service}</span>
           ) : (
@@ -53,14 +56,14 @@ function Coverage({ blocks }: { blocks: readonly InspectedBlock[] }): VNode {
           <thead>
             <tr>
               <td />
-              {blocks.map((block, at) => (
+              {blocks.map((block) => (
                 <th scope="col">
                   <span
                     class={`block ${SERVICES[block.kind] ?? ''} ${block.encrypted ? 'sealed' : ''}`}
                   >
                     {shortName(block)}
                     <small>
-                      #{at} · {formatBytes(block.length)}
+                      #{block.number} · {formatBytes(block.length)}
                     </small>
                   </span>
                 </th>
@@ -74,7 +77,14 @@ function Coverage({ blocks }: { blocks: readonly InspectedBlock[] }): VNode {
           </tbody>
         </table>
       </div>
-      {securing.length === 0 && <Empty>No security block covers any of these.</Empty>}
+      {securing.length === 0 ? (
+        <Empty>No security block covers any of these.</Empty>
+      ) : (
+        <small class="key">
+          In wire order. A diamond is where a security block stands, and a bar is under each block
+          that it covers. Hatched blocks are ciphertext.
+        </small>
+      )}
     </>
   );
 }
@@ -102,10 +112,10 @@ export function Blocks({ bundle: { blocks, warnings } }: { bundle: InspectBundle
         <p class="notice warn">{sentence(warning)}</p>
       ))}
       <Coverage blocks={blocks} />
-      {blocks.map(({ fields }, at) => (
+      {blocks.map(({ fields, number }) => (
         <details>
           <summary>
-            <span class="muted">#{at}</span> <strong>{fields?.label}</strong>{' '}
+            <span class="muted">#{number}</span> <strong>{fields?.label}</strong>{' '}
             <span class="muted">{fields?.value}</span>
           </summary>
           <Fields fields={fields?.children.length ? fields.children : NO_FIELDS} />

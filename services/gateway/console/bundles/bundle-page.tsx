@@ -21,10 +21,9 @@ interface Found {
   readonly inspected?: InspectBundleResponse;
 }
 
-async function find(id: string, place: string, signal: AbortSignal): Promise<Found> {
-  const search = { filter: { id }, limit: 1, withBlocks: true };
-  let [held] = place ? (await call('listBundles', { ...search, cursor: place })).bundles : [];
-  held ??= (await searchHeld({ ...search, cursor: '' }, signal)).bundles[0];
+async function find(id: string, signal: AbortSignal): Promise<Found> {
+  const search = { filter: { id }, limit: 1, cursor: '', withBlocks: true };
+  const [held] = (await searchHeld(search, signal)).bundles;
   return { held, inspected: held && (await call('inspectBundle', { blocks: held.blocks })) };
 }
 
@@ -39,8 +38,10 @@ function HeldFacts({ id, held }: { id: string; held: HeldBundle }): VNode {
         Size: `${formatBytes(held.sizeBytes)} of ${held.format}, ${priorityName(held.priority)}`,
         Received: `${dateAndTime(held.receivedAtMs)} UTC${from}`,
         Expires: <When ms={held.expiresAtMs} />,
-        'Tried again': held.retryAtMs > 0 && <When ms={held.retryAtMs} />,
-        'Checked on arrival': describeProtection(held.protection),
+        'Next attempt': held.retryAtMs > 0 && <When ms={held.retryAtMs} />,
+        'Checked on arrival':
+          (held.neighbour || held.protection?.hopAuthenticated || held.protection?.signers[0]) &&
+          describeProtection(held.protection),
         Fragments: held.id !== id && (
           <a href={href('bundles', { id })}>This is the first that is held; list them all</a>
         ),
@@ -49,9 +50,9 @@ function HeldFacts({ id, held }: { id: string; held: HeldBundle }): VNode {
   );
 }
 
-function Bundle({ id, place }: { id: string; place: string }): VNode {
+function Bundle({ id }: { id: string }): VNode {
   const history = useHistory(id, EVERY_MS);
-  const { data, error, reload } = useQuery((signal) => find(id, place, signal), [id]);
+  const { data, error, reload } = useQuery((signal) => find(id, signal), [id]);
   // The store is searched again only when something has happened to the bundle.
   const latest = history.data && JSON.stringify(history.data.at(-1) ?? null);
   const seen = useRef(latest);
@@ -87,5 +88,5 @@ function Bundle({ id, place }: { id: string; place: string }): VNode {
 export function BundlePage({ params }: Pick<Route, 'params'>): VNode {
   const id = params.get('id');
   if (!id) return <Empty>This address names no bundle.</Empty>;
-  return <Bundle key={id} id={id} place={params.get('place') ?? ''} />;
+  return <Bundle key={id} id={id} />;
 }

@@ -1,12 +1,12 @@
 import { plural } from '@caravan/wording';
 import type { VNode } from 'preact';
-import { useRef } from 'preact/hooks';
+import { useEffect, useRef } from 'preact/hooks';
 import { call } from '../api.js';
 import { useNode } from '../node.js';
 import { Failure, Loading } from '../parts/states.js';
 import { useAction } from '../query.js';
 
-/** Every copy and fragment is looked for, in a store of any size. */
+/** A bundle with no creation time is looked for in the whole store. */
 const PATIENCE_MS = 600_000;
 
 interface CancelProps {
@@ -22,6 +22,9 @@ export function Cancel({ id, isHeld, onDone }: CancelProps): VNode | null {
     const { cancelled } = await call('cancelBundles', { ids: [id] }, PATIENCE_MS).finally(onDone);
     return cancelled;
   });
+  // The button that had the keyboard is gone.
+  const outcome = useRef<HTMLParagraphElement>(null);
+  useEffect(() => outcome.current?.focus(), [result]);
   function confirm(): void {
     dialog.current?.close();
     run();
@@ -30,7 +33,12 @@ export function Cancel({ id, isHeld, onDone }: CancelProps): VNode | null {
   if (result) {
     const parts = result.length > 1 ? `, in ${plural(result.length, 'fragment')}` : '';
     return (
-      <p class={`notice ${result.length > 0 ? 'good' : 'warn'}`} role="status">
+      <p
+        class={`notice ${result.length > 0 ? 'good' : 'warn'}`}
+        ref={outcome}
+        tabIndex={-1}
+        role="status"
+      >
         {result.length > 0
           ? `The bundle is cancelled${parts}.`
           : 'It had already left, so nothing was cancelled.'}

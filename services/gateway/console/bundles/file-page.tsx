@@ -52,7 +52,9 @@ export function FilePage(): VNode {
   return (
     <>
       <label class="drop-zone">
-        <strong>Drop a bundle file on any page, or choose one</strong>
+        <strong>
+          Drop a bundle file on any page, or <span class="action">choose one</span>
+        </strong>
         <span class="muted">
           Any of the four formats, as bytes or as hexadecimal text. The node neither stores nor
           sends it.

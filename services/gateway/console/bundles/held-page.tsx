@@ -21,7 +21,7 @@ const FIELDS = [
 ] as const;
 
 const COLUMNS: readonly Column<HeldBundle>[] = [
-  { title: 'Bundle', cell: ({ id, place }) => <BundleLink id={id} place={place} /> },
+  { title: 'Bundle', cell: ({ id }) => <BundleLink id={id} /> },
   { title: 'Destination', cell: ({ destination }) => <Name>{destination}</Name> },
   { title: 'Waits for', kind: 'text', cell: describeWait },
   { title: 'Priority', cell: ({ priority }) => priorityName(priority) },

@@ -9,7 +9,7 @@ import { href } from '../route.js';
 import { bookedShare } from './timeline.js';
 
 const lengthOf = ({ startMs, endMs }: ScheduledContact): string =>
-  endMs === undefined ? 'no end' : formatDuration(endMs - startMs);
+  endMs === undefined ? 'no end' : formatDuration(endMs - startMs).replace(/ 0 \w+$/, '');
 
 const queueFor = ({ booked }: ScheduledContact): string =>
   booked.map(({ priority, bytes }) => `${formatBytes(bytes)} ${priorityName(priority)}`).join(', ');

@@ -1,6 +1,7 @@
 import type { LinkState } from '@caravan/contracts';
 import { formatBytes } from '@caravan/wording';
 import type { VNode } from 'preact';
+import { withShortTimes } from '../clock.js';
 import { Badge, count, Name, since, type Tone } from '../parts/marks.js';
 import { Panel } from '../parts/panel.js';
 import { Table } from '../parts/table.js';
@@ -40,7 +41,7 @@ export function Links({ links }: { links: readonly LinkState[] }): VNode {
             kind: 'text',
             cell: ({ proven, detail }) => (
               <span class="muted">
-                {[proven && 'proven by TLS', detail].filter(Boolean).join('; ')}
+                {[proven && 'proven by TLS', withShortTimes(detail)].filter(Boolean).join('; ')}
               </span>
             ),
           },

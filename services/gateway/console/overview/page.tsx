@@ -1,5 +1,6 @@
 import type { Alarm } from '@caravan/contracts';
 import type { VNode } from 'preact';
+import { withShortTimes } from '../clock.js';
 import { useNode } from '../node.js';
 import { since } from '../parts/marks.js';
 import { Failure, Loading, sentence } from '../parts/states.js';
@@ -16,7 +17,7 @@ function Alarms({ alarms }: { alarms: readonly Alarm[] }): VNode {
       {alarms.map(({ name, message, sinceMs }) => (
         <li class="notice warn" key={name}>
           <strong>{name}</strong>
-          <span>{sentence(message)}</span>
+          <span>{sentence(withShortTimes(message))}</span>
           <small>for {since(sinceMs)}</small>
         </li>
       ))}

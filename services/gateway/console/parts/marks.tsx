@@ -30,11 +30,10 @@ export function Name({ children }: { children: string }): VNode {
   );
 }
 
-/** `place` is where the bundle was last seen, which spares a search of the store. */
-export function BundleLink({ id, place }: { id: string; place?: string }): VNode {
+export function BundleLink({ id }: { id: string }): VNode {
   if (!id.includes(',')) return <span class="muted">{id || '–'}</span>;
   return (
-    <a class="name wide" title={id} href={href('bundle', { id, place })}>
+    <a class="name wide" title={id} href={href('bundle', { id })}>
       {id}
     </a>
   );

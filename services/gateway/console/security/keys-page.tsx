@@ -45,7 +45,8 @@ function noteOn({
   if (objection) return objection;
   if (TONES[state] === 'info' && startMs) return `starts ${dateAndTime(startMs)}`;
   if (state === 'active' && retiresAtMs) return `retires ${dateAndTime(retiresAtMs)}`;
-  return certificate ? `certified by ${certificate.issuer}` : '';
+  if (certificate === undefined) return '';
+  return certificate.issuer === certificate.subject ? 'self-signed' : `from ${certificate.issuer}`;
 }
 
 const KEYS: readonly Column<KeyInfo>[] = [

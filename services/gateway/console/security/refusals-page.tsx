@@ -36,7 +36,11 @@ function Drops({
   };
   const columns: Column<DropCount>[] = [
     { title: 'Reason', cell: ({ last }) => <strong>{last?.reason}</strong> },
-    { title: 'Neighbour', cell: ({ last }) => <Name>{last?.peer ?? ''}</Name> },
+    {
+      title: 'Neighbour',
+      cell: ({ last }) =>
+        last?.peer ? <Name>{last.peer}</Name> : <span class="muted">not named</span>,
+    },
     ...(what === 'refused' ? [rule] : []),
     {
       title: 'Bundles',

@@ -22,7 +22,7 @@ export interface Sent {
 function outlookOf({ choices: [choice], nowMs }: RouteExplanation): string {
   if (choice === undefined) return 'There is no route within its lifetime, so it waits for one.';
   const [first, last] = [choice.steps[0], choice.steps.at(-1)];
-  if (!first || !last || first.departureMs <= nowMs)
+  if (!first || !last || (first.contact?.startMs ?? 0) <= nowMs)
     return `It waits for the link to ${choice.nextHop}.`;
   const [leaves, arrives] = [first.departureMs, last.arrivalMs].map(shortTime);
   return `By the plan, such a bundle leaves for ${choice.nextHop} at ${leaves} and arrives at ${arrives} UTC.`;

@@ -56,7 +56,11 @@ export class ConsoleCalls {
     const { secret } = (await readJson(request, SMALL_BYTES)) as { secret?: unknown };
     if (typeof secret !== 'string')
       throw new ApiError('INVALID_ARGUMENT', "give the link's secret");
-    return this.sessions.signIn(secret, request.socket.remoteAddress ?? 'nowhere');
+    return this.sessions.signIn(
+      secret,
+      secretOf(request),
+      request.socket.remoteAddress ?? 'nowhere',
+    );
   }
 
   authenticate(request: IncomingMessage): Promise<ApiCaller> {

@@ -27,6 +27,8 @@ const KEY = 'console';
 const LIFE_MS = { link: 3_600_000, session: 12 * 3_600_000 };
 /** Of each kind, for each holder. The oldest makes room. */
 const MAX_PASSES = 64;
+/** They are stored as one message. */
+const MAX_IN_ALL = 1024;
 /** How long another replica may go on honouring a session that has ended. */
 const FRESH_MS = 1000;
 const BUS_PATIENCE_MS = 2000;
@@ -57,8 +59,8 @@ export class Sessions {
     return { secret, expiresAtMs: pass.expiresAtMs };
   }
 
-  /** Uses up a link. */
-  async signIn(linkSecret: string, from: string): Promise<Secret> {
+  /** Uses up a link, and ends the session that the browser had before. */
+  async signIn(linkSecret: string, earlierSecret: string, from: string): Promise<Secret> {
     const linkIn = (passes: readonly Pass[]): Pass => {
       const link = this.find(passes, 'link', linkSecret);
       if (link === undefined) throw notSignedIn('this link has been used, or has expired');
@@ -66,7 +68,10 @@ export class Sessions {
     };
     const { identity, role, holder } = await this.callerOf(linkIn((await this.load()).passes));
     const { pass, secret } = this.mint('session', identity, role as ConsoleRole);
-    await this.change((passes) => [...passes.toSpliced(passes.indexOf(linkIn(passes)), 1), pass]);
+    await this.change((passes) => {
+      const ended = [linkIn(passes), this.find(passes, 'session', earlierSecret)];
+      return [...passes.filter((one) => !ended.includes(one)), pass];
+    });
     await this.record('sign-in', holder, `as ${role}, from ${from}`);
     return { secret, expiresAtMs: pass.expiresAtMs };
   }
@@ -169,5 +174,5 @@ function withinLimits(passes: readonly Pass[]): Pass[] {
     counts.set(sort, count);
     return count <= MAX_PASSES && expiresAtMs > Date.now();
   });
-  return kept.reverse();
+  return kept.slice(0, MAX_IN_ALL).reverse();
 }

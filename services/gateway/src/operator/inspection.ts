@@ -36,6 +36,7 @@ function blocksOf(description: BundleDescription): InspectedBlock[] {
     const block = blocks[place - 1];
     return {
       kind: block?.kind ?? 'primary',
+      number: String(block?.number ?? place),
       fields: fieldOf(node),
       length: block?.length ?? blocks[0]?.offset ?? length,
       encrypted: block?.encrypted ?? false,
