@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { bundleId, encodeToBytes, fragmentBundle, PRIORITY } from '@caravan/bundle';
+import { bundleId, decodeBundle, payloadBlock, encodeToBytes, fragmentBundle, PRIORITY } from '@caravan/bundle';
 import { CaravanClient } from '@caravan/client';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { PAST_A_LIMIT } from '../fuzz/past-a-limit.js';
@@ -125,8 +125,8 @@ test('payloads that never finish cannot fill the disk, and small bundles pass me
   expect(await view.blobBytes()).toBeLessThan(4.5 * QUOTA);
 
   for (const { socket } of senders) socket.resetAndDestroy();
-  other.send(bytes('ipn:4.1', 'ipn:3.1', 4 * MIB));
-  await liveHop.received(2);
+  await view.client.send({ destination: 'ipn:3.1' }, Buffer.alloc(4 * MIB));
+  expect(payloadBlock(decodeBundle((await liveHop.received(2))[1])).crcType).toBe('crc32');
 });
 
 test('a payload larger than the quota is refused from its start, and so is a fragment of one', async () => {

@@ -23,6 +23,11 @@ peers:
 `;
 
 describe('the settings of caravan up', () => {
+  it.each(['2030-01-31 12:00:00Z', '2030-01-31T17:30:00+0530'])('reads the date %s', (date) => {
+    const { config } = readSettings({ config: fileWith(`${FILE}planTimeZero: ${date}\n`) });
+    expect(Date.parse(config.planTimeZero)).toBe(Date.UTC(2030, 0, 31, 12));
+  });
+
   it('lets flags override the file, and keeps the rest of it', () => {
     const { config } = readSettings({
       config: fileWith(FILE),

@@ -110,7 +110,7 @@ export function nodeWith(id, { policy = '', shares = [], secrets = {}, files = [
     ...secrets,
   };
   const enforcer = {
-    policy: new Policy('policy.yaml', policy),
+    policy: new Policy('policy.yaml', policy || 'version: 1'),
     crypto: cryptoOf(all, files),
     payloads: { inlineBytes: 1024, read: blobStore.read, write: async (bytes) => store(bytes) },
     limits: { securityBlocks: 256, layers: 8, rsaOperations: 64, nesting: 4 },

@@ -24,6 +24,7 @@ export {
 } from './blocks.js';
 export { checkBundle, type Violation, VIOLATION_CODES, type ViolationCode } from './conformance.js';
 export { crcOf } from './crc.js';
+export { lacksPayloadCrc, PAYLOAD_CRC_BYTES, payloadCrcAdder } from './payload-crc.js';
 export { createBundle, type NewBundle } from './create.js';
 export { bytesLength, isExternal, joinExternal, NO_BYTES, sliceData } from './data.js';
 export { decodeBundle, detectFormat, toBundleBytes } from './decode.js';

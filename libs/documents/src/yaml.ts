@@ -68,6 +68,8 @@ export function parseYaml(text: string, file: string): YamlDocument {
   const refuse = (offset: number, message: string): never => {
     throw new DocumentError(file, [{ line: lineCounter.linePos(offset).line, message }]);
   };
+  const fence = /^```/m.exec(text);
+  if (fence) refuse(fence.index, 'remove the ``` lines around the text');
   const blemish = findBlemish(text, document);
   if (blemish) refuse(blemish.offset, blemish.message);
   // A warning is something like an unknown tag, which would be dropped without a word.

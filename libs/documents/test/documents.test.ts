@@ -37,6 +37,7 @@ describe('a mistake', () => {
     ['name: a\npeers:\n\u00a0\u00a0- url: b', 'f.yaml:3: there is an invisible character'],
     ['quiet: true\nname: a\u200b', 'f.yaml:2: there is an invisible character here (U+200B)'],
     ['name: \u201ca\u201d', 'f.yaml:1: these quotes are curly'],
+    ['```yaml\nname: a\n```', 'f.yaml:1: remove the ``` lines'],
     ['name: a\nname: b', 'f.yaml:2: this setting is given twice'],
     ['name: a\n---\nname: b', 'f.yaml:2: a second document starts here'],
     ['quiet: true\nname: *', 'f.yaml:2: a value that starts with * needs quotes'],

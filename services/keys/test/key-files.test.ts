@@ -113,6 +113,12 @@ test.each([
   [PRIVATE.export({ type: 'pkcs8', format: 'pem', ...locked }), 'under a passphrase'],
   [PRIVATE.export({ type: 'pkcs1', format: 'pem', ...locked }), 'under a passphrase'],
   [PRIVATE.export({ type: 'pkcs8', format: 'der' }).subarray(0, 300), 'not a whole key'],
+  ['{"keys": [{"kty": "OCT", "k": "TOPSECRET"}, {"kty": "oct", "k": "AAAA"}]}', 'key 1 needs "kty": "oct"'],
+  ['```json\n{"kty": "oct", "k": "TOPSECRET"}\n```', 'remove the ``` lines'],
+  [`\u200b${HEX}`, 'characters beyond ASCII'],
+  ['TOPSECRET für die Station\r\n', 'characters beyond ASCII'],
+  [Buffer.from('TOPSECRET für die Station\r\n', 'latin1'), 'characters beyond ASCII'],
+  [Buffer.from('\ufeffсекрет станции\r\n', 'utf16le'), 'characters beyond ASCII'],
   ['id: ipn:1.0\ndata: TOPSECRET\n', 'this is not a key'],
 ])(
   'a broken key file is refused with its cause, and is never quoted (%#)',

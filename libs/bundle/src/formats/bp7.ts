@@ -45,7 +45,7 @@ function readBlockEnd(reader: CborReader, start: number, type: CrcType, check: b
 }
 
 /** The CRC field of a block whose other bytes have the CRC `previous`. */
-function crcField(type: CrcType, previous: number): Uint8Array {
+export function crcField(type: CrcType, previous: number): Uint8Array {
   const writer = new CborWriter(8).bytesLength(CRC_BYTES[type]);
   const value = crcOverField(type, crcOf(type, writer.finish(), previous));
   return writer.fixed(CRC_BYTES[type], value).finish();
@@ -138,14 +138,13 @@ function writePrimary(primary: Primary): Uint8Array {
   return writer.finish();
 }
 
-/** External data cannot be read here, so a block that is written anew around it has no CRC. */
-function writtenCrcType(block: Block): CrcType {
-  return isExternal(block.data) ? 'none' : block.crcType;
+/** External data cannot be read here. `payloadCrcAdder` gives such a block its CRC. */
+function writeHeader(block: Block, flags: Uint): Uint8Array {
+  return blockHeader(block, flags, isExternal(block.data) ? 'none' : block.crcType);
 }
 
-function writeHeader(block: Block, flags: Uint): Uint8Array {
+export function blockHeader(block: Block, flags: Uint, crcType: CrcType): Uint8Array {
   if (block.number === undefined) throw new BundleEncodeError('a bp7 block needs a number');
-  const crcType = writtenCrcType(block);
   return new CborWriter(24)
     .array(crcType === 'none' ? 5 : 6)
     .uint(block.type)

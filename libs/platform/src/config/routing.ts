@@ -12,8 +12,10 @@ export const routingSettings = {
     .default([])
     .describe('Static routes. The most exact one that matches is taken.'),
   plan: path.optional().describe("A contact plan: ION's, HDTN's or Caravan's YAML."),
-  planTimeZero: z.iso
-    .datetime({ offset: true, error: 'write a date like 2030-01-31T12:00:00Z' })
+  planTimeZero: z
+    .string()
+    .transform((text) => text.replace(' ', 'T').replace(/([+-]\d\d)(\d\d)$/, '$1:$2'))
+    .pipe(z.iso.datetime({ offset: true, error: 'write a date and its zone, like 2030-01-31T12:00:00Z' }))
     .optional()
     .describe("What the plan's relative times count from. Default: its own, or its first loading."),
 };

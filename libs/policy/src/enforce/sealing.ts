@@ -7,8 +7,11 @@ import {
   encodedLength,
   FORMAT_NAMES,
   fragmentBundle,
+  lacksPayloadCrc,
   nodeEid,
   nodeOf,
+  PAYLOAD_CRC_BYTES,
+  payloadOf,
   type Bundle,
   type BundleBytes,
   type FormatName,
@@ -22,6 +25,7 @@ import { hopKey, lacksTls, type HopRuling } from './arrival.js';
 import type { Enforcer } from './enforcer.js';
 import { lacksKey, reject, rejectBy, type Rejection } from './judgement.js';
 import { factsOf, operationsOf, payloadCover, usesBpsec } from './operations.js';
+import { withPayloadCrcs } from './payload-crcs.js';
 import { wrap } from './wrapper.js';
 
 /** The link that a bundle is about to take. */
@@ -54,6 +58,20 @@ function toFit(bundle: Bundle, maxBytes: number, resumable = false): Parts | Rej
   const cause = canFragment(bundle) ? 'cannot be cut small enough' : 'must not be fragmented';
   const room = `the link leaves it ${Math.max(maxBytes, 0)}`;
   return reject('too-large', `it has ${encodedLength(bundle)} bytes, ${room}, and it ${cause}`);
+}
+
+/** A large payload that leaves with no security block gets a CRC (RFC 9173 §3.8.2 and §4.8.2). */
+async function toFitUnsealed(
+  bundle: Bundle,
+  maxBytes: number,
+  node: Enforcer,
+  resumable = false,
+): Promise<Parts | Rejection> {
+  const plain = toFit(bundle, maxBytes, resumable);
+  if (!plain.ok || !lacksPayloadCrc(plain.parts[0] ?? bundle)) return plain;
+  const fitted = toFit(bundle, maxBytes - PAYLOAD_CRC_BYTES, resumable);
+  if (!fitted.ok) return plain;
+  return { ...fitted, parts: await withPayloadCrcs(fitted.parts, payloadOf(bundle), node.payloads) };
 }
 
 function cannotSeal(refusal: Refusal, hop: HopRuling, { nextHop }: Departure): Rejection {
@@ -111,7 +129,7 @@ async function sealWithBib(
   if (cover || fragment) {
     const isOursForIt = cover && node.isLocal(cover.source) && nodeOf(destination) === nextHop;
     const speaksForHop = isOursForIt && !fragment && hop.key === undefined;
-    if (speaksForHop || !hop.wrap) return toFit(bundle, maxBytes);
+    if (speaksForHop || !hop.wrap) return toFitUnsealed(bundle, maxBytes, node);
     node.observer?.step(`wrap it for ${nextHop}, since it cannot take a BIB itself`);
     carrier = await wrap(bundle, 'bp7', nextHop, node);
   }
@@ -146,7 +164,8 @@ export async function seal(
       return { ...exposed, waits: true, remedy };
     }
     if (!addsMac(hop.add, tls)) {
-      return toFit(bundle, maxBytes, hop.reactiveFragmentation && canFragment(bundle));
+      const resumable = hop.reactiveFragmentation && canFragment(bundle);
+      return await toFitUnsealed(bundle, maxBytes, node, resumable);
     }
     return await (usesBpsec(bundle) ? sealWithBib : sealWithBabs)(bundle, hop, departure, node);
   } catch (error) {

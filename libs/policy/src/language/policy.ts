@@ -1,5 +1,5 @@
 import { nodeOf, type DialectName, type Eid, type NodeId } from '@caravan/bundle';
-import { parseYaml } from '@caravan/documents';
+import { DocumentError, parseYaml } from '@caravan/documents';
 import type { Facts } from './conditions.js';
 import { defaultAccept, defaultHop, defaultProtect } from './defaults.js';
 import { RuleList } from './rule-list.js';
@@ -21,6 +21,11 @@ export class Policy {
     readonly file: string,
     readonly text: string,
   ) {
+    if (text.trim() === '') {
+      // A failed copy would otherwise drop every rule that encrypts, without a word.
+      const message = 'there is nothing in this file; a policy with no rules is "version: 1"';
+      throw new DocumentError(file, [{ message }]);
+    }
     const document = parseYaml(text, file);
     const content = document.check(policySchema);
     const lines = (section: string) => (position: number) => document.lineOf([section, position]);

@@ -1,4 +1,4 @@
-import { bytesLength, detectFormat } from '@caravan/bundle';
+import { bytesLength, decodeBundle, detectFormat, lacksPayloadCrc } from '@caravan/bundle';
 import { Verdict, type BundleBytes, type Outcome, type Sealed } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
 import { securityTimeoutMs } from '../inbound/admission.js';
@@ -41,7 +41,8 @@ export class Sealer {
       if (
         mayPass &&
         this.untouched.includes(format) &&
-        bytesLength(bundle) <= this.link.maxBundleBytes
+        bytesLength(bundle) <= this.link.maxBundleBytes &&
+        !(bundle.payload && lacksPayloadCrc(decodeBundle(bundle)))
       ) {
         return { parts: [bundle], failure: undefined, resumable: false };
       }

@@ -70,6 +70,7 @@ async function readJwk(jwk: Members): Promise<FileEntry> {
 }
 
 function parseJson(text: string): unknown {
+  if (/^\s*```/.test(text)) throw new KeyFileProblem('remove the ``` lines around the key');
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -93,7 +94,12 @@ export async function readJwks(text: string): Promise<FileEntry[]> {
     if (!isObject(jwk) || typeof jwk.kty !== 'string') {
       throw new KeyFileProblem(`key ${index + 1} is not a JWK: it has no "kty"`);
     }
-    if (jwk.kty !== 'oct' && jwk.kty !== 'RSA') continue;
+    if (jwk.kty !== 'oct' && jwk.kty !== 'RSA') {
+      // Only "oct" has "k", and only "RSA" has "n": this key is meant, and its type is mistyped.
+      const meant = 'k' in jwk ? 'oct' : 'n' in jwk ? 'RSA' : undefined;
+      if (meant === undefined) continue;
+      throw new KeyFileProblem(`key ${index + 1} needs "kty": "${meant}", written exactly so`);
+    }
     try {
       entries.push(await readJwk(jwk));
     } catch (error) {

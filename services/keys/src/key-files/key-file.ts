@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { decodeText, DocumentError } from '@caravan/documents';
 import { assemble, KeyFileProblem, type FileSecret, type KeyFile } from './contents.js';
@@ -40,11 +41,29 @@ function looksLikeHex(text: string): boolean {
   return /^\s*0x/i.test(text) || (digits.length >= MIN_BARE_HEX_DIGITS && slips <= MAX_HEX_SLIPS);
 }
 
+/**
+ * Whether an editor saved these bytes, in a form that depends on the editor. Fewer than one in
+ * 100,000 random secrets of 16 bytes look like that, and next to none that are longer.
+ */
+function looksTyped(bytes: Uint8Array, text: string): boolean {
+  if (/[^\P{Cc}\t\n\r]/u.test(text.replace(/[\x80-\x9f]/g, ''))) return false;
+  if (isUtf8(bytes)) return true;
+  const ascii = text.replace(/[^\x20-\x7e]/g, '').length;
+  const isUtf16 = text.length < bytes.length / 2;
+  return text.endsWith('\n') && (isUtf16 || ascii >= 0.75 * text.length);
+}
+
 function detectFormat(bytes: Uint8Array, text: string): KeyFormat {
   const isAscii = /^[\t\n\x20-\x7e]*$/.test(text);
   if (text.includes('-----BEGIN ')) return 'pem';
   if (/["'“](kty|keys)["'”]/.test(text) || (isAscii && /^\s*[{[]/.test(text))) return 'jwk';
   if (isAscii) return looksLikeHex(text) ? 'hex' : 'text';
+  if (looksTyped(bytes, text)) {
+    throw new KeyFileProblem(
+      'this is text with characters beyond ASCII, perhaps invisible ones, and each editor would ' +
+        'make another key of it; keep to ASCII, or name the format: text (as UTF-8) or raw',
+    );
+  }
   const isSequence = bytes[0] === 0x30 && (bytes[1] ?? 0) >= 0x80 && (bytes[1] ?? 0) <= 0x83;
   return isSequence && bytes.length > MAX_AMBIGUOUS_BYTES ? 'der' : 'raw';
 }
