@@ -2,14 +2,13 @@
 // It runs at every start and does only what is not done, so it may be stopped at any point.
 import { Connection, keysApi } from 'caravan-dtn/client';
 
-const PATIENCE_MS = 300_000;
 const KEY_PAIRS = { signing: 'sign', decryption: 'encrypt' };
 
 async function open(name) {
   const connection = new Connection({
     address: `${name}-gateway:4550`,
     credentials: `/operators/${name}`,
-    patienceMs: PATIENCE_MS,
+    patienceMs: Infinity,
     onOutage: (error) => console.log(`waiting for ${name}: ${error.message}`),
   });
   const api = keysApi(connection);

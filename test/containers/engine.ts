@@ -1,10 +1,11 @@
 import { spawnSync } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { getContainerRuntimeClient, Wait } from 'testcontainers';
-import { waitFor } from '../harness/wait.js';
 
 export const IMAGE = process.env.CARAVAN_IMAGE || 'caravan-lab';
 /** Two dozen processes may be starting at once on a small machine. */
 export const PATIENCE_MS = 300_000;
+const MAX_RESTARTS = 2;
 
 /** For containers that may end at once, or that need others before they are ready. */
 export const noWait = () =>
@@ -47,25 +48,24 @@ export class Container {
   }
 
   async exitCode(): Promise<number> {
-    const ended = async () => {
-      const { State } = await this.inspect();
-      return State.Status === 'exited' && State;
-    };
-    return (await this.until('its end', ended)).ExitCode;
+    await this.until('end', async (state) => state === 'exited');
+    return (await this.inspect()).State.ExitCode;
   }
 
   /** Waits for a command to succeed inside. */
-  async passes(...command: string[]): Promise<void> {
-    await this.until(command.join(' '), async () => {
-      if ((await this.exec(...command)).exitCode === 0) return true;
-      await new Promise((resolve) => setTimeout(resolve, 1000));
-    });
+  passes(...command: string[]): Promise<void> {
+    const succeeds = async () => (await this.exec(...command).catch(() => undefined))?.exitCode;
+    return this.until(`pass ${command.join(' ')}`, async () => (await succeeds()) === 0);
   }
 
-  private until<T>(what: string, probe: () => Promise<T>) {
-    return waitFor(what, probe, PATIENCE_MS).catch(async (cause) => {
-      const { Name } = await this.inspect();
-      throw new Error(`${Name}: ${cause.message}\n${(await this.log()).slice(-3000)}`, { cause });
-    });
+  /** Gives up at once on a container that has ended or keeps failing, and shows its log. */
+  private async until(what: string, holds: (state: string) => Promise<boolean>): Promise<void> {
+    for (const deadline = Date.now() + PATIENCE_MS; ; await sleep(1000)) {
+      const { Name, State, RestartCount } = await this.inspect();
+      if (await holds(State.Status)) return;
+      if (State.Status === 'exited' || RestartCount > MAX_RESTARTS || Date.now() > deadline) {
+        throw new Error(`${Name} did not ${what}:\n${(await this.log()).slice(-3000)}`);
+      }
+    }
   }
 }

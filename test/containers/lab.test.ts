@@ -44,6 +44,7 @@ async function up(): Promise<string> {
     )
     .withDefaultWaitStrategy(noWait())
     .up();
+  for (const node of NODES) await (await container(`${node}-gateway`)).passes('caravan-probe');
   const pairing = await container('pairing');
   expect(await pairing.exitCode()).toBe(0);
   return pairing.log();
