@@ -12,7 +12,7 @@ await build({
   bundle: true,
   format: 'esm',
   platform: 'node',
-  external: ['pkcs11js', '@node-rs/crc32'],
+  external: ['pkcs11js', '@node-rs/crc32', './nats-container.js'],
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
   },
