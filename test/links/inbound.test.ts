@@ -120,6 +120,18 @@ describe.concurrent('bundles from a TCP link', () => {
       [0, 2],
       [1],
     ]);
+
+    const again = bundle('poison');
+    for (const count of [2, 3, 4]) {
+      peer.send(again);
+      await waitFor('a refusal', () => peer.refusals.length === count);
+    }
+    const [retransmit, notAcceptable] = [3, 4];
+    expect(peer.refusals.slice(1).map(({ code }) => code)).toEqual([
+      retransmit,
+      retransmit,
+      notAcceptable,
+    ]);
   });
 
   it('connections that do nothing make way for a neighbour, and are closed in time', async () => {

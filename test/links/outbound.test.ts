@@ -82,6 +82,20 @@ describe.concurrent('bundles to a TCP link', () => {
     await sink.received(1);
   });
 
+  it('a bundle that security fails on whenever it is sealed is set aside, and the others leave', async () => {
+    const sink = await listen();
+    const rig = await node(towards(sink.url));
+    rig.seal = (bytes) => {
+      if (Buffer.from(bytes.head).includes('poison')) throw new Error('it broke');
+      return { parts: [bytes] };
+    };
+    await rig.enqueue(bundles(['poison', 'sound']));
+    expect(textsOf(await sink.received(1))).toEqual(['sound']);
+    const alarms = () => rig.store.context.alarms.list().map(({ name }) => name);
+    await waitFor('the alarm', () => alarms().includes('bundles-set-aside'));
+    expect(await rig.held()).toBe(1);
+  });
+
   it('a peer short of room gets the bundle again, and one that finds it unacceptable does not', async () => {
     const sink = await listen();
     sink.respond = ({ id }) => [2, 4][id] ?? 'ack';

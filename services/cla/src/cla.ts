@@ -3,6 +3,7 @@ import type { Caller, PayloadRoom, ServiceContext } from '@caravan/platform';
 import type { Board } from './board.js';
 import type { Contacts } from './contacts.js';
 import type { Renewals } from './renewals.js';
+import type { Suspects } from './suspects.js';
 
 /** What the links of one replica share. */
 export interface Cla {
@@ -12,6 +13,7 @@ export interface Cla {
   readonly contacts: Contacts;
   readonly renewals: Renewals;
   readonly room: PayloadRoom;
+  readonly suspects: Suspects;
   readonly board: Board;
   /** Aborts some seconds after the context's signal, when the time for draining is up. */
   readonly deadline: AbortSignal;

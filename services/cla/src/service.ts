@@ -18,6 +18,7 @@ import { measureLinks } from './metrics.js';
 import { Dispatch } from './outbound/dispatch.js';
 import { Renewals } from './renewals.js';
 import { bindListener } from './replicas.js';
+import { Suspects } from './suspects.js';
 import { keepDialling } from './tcp/dialler.js';
 import { TcpListeners } from './tcp/listeners.js';
 import { checkTlsSettings } from './tcp/tls.js';
@@ -75,6 +76,7 @@ export async function start(outer: ServiceContext): Promise<RunningService> {
     contacts: new Contacts(context),
     renewals: new Renewals(custody),
     room: new PayloadRoom(custody, config),
+    suspects: new Suspects(),
     board: new Board(log, callers),
     deadline: deadline.signal,
     heldInboundBytes: 0,

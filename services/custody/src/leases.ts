@@ -141,6 +141,17 @@ export class Leases {
       this.enter(leased, { number, collector: '', ticksLeft: REST_TICKS, proved: true });
   }
 
+  /** A service has failed with these bundles in hand, in a batch of that size. */
+  blame(places: readonly Place[], batchSize = places.length): void {
+    const shrunk = Math.ceil(batchSize / SHRINK_FACTOR);
+    for (const { record, index } of places) {
+      const place = { record, index };
+      const count = (this.lapseOf(place)?.count ?? 0) + 1;
+      const most = count < LAPSES_BEFORE_SHRINKING ? Infinity : shrunk;
+      this.lapses.set(placeKey(place), { place, count, most });
+    }
+  }
+
   /** Returns the bundles whose holders have died on them so often that they are to be set aside. */
   tick(): Place[] {
     for (const [id, lease] of this.leases) {
@@ -163,13 +174,7 @@ export class Leases {
     const open = lease.places.filter((place) => stateOf(place) === lease.number);
     this.leases.delete(id);
     this.giveBack(open);
-    if (lease.proved) return;
-    const shrunk = Math.ceil(lease.places.length / SHRINK_FACTOR);
-    for (const place of open) {
-      const count = (this.lapseOf(place)?.count ?? 0) + 1;
-      const most = count < LAPSES_BEFORE_SHRINKING ? Infinity : shrunk;
-      this.lapses.set(placeKey(place), { place, count, most });
-    }
+    if (!lease.proved) this.blame(open, lease.places.length);
   }
 
   private revoke(collector: string): void {

@@ -1,6 +1,7 @@
 import { bytesLength } from '@caravan/bundle';
 import type { BundleBytes, Origin, Outcome } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
+import { areToBlame } from '../suspects.js';
 
 const BASE_TIMEOUT_MS = 10_000;
 const SLOWEST_CIPHER_BYTES_PER_MS = 4000;
@@ -31,10 +32,10 @@ export class Admission {
     return this.probation > 0;
   }
 
-  /** No outcomes if security did not answer. */
-  async admit(bundles: BundleBytes[]): Promise<Outcome[] | 'poison'> {
+  /** No outcomes if security did not answer. For a bundle that breaks it, the answer to its sender. */
+  async admit(bundles: BundleBytes[]): Promise<Outcome[] | 'retransmit' | 'not-acceptable'> {
     const { origin, truncated } = this;
-    const { security, context } = this.cla;
+    const { security, context, suspects } = this.cla;
     try {
       const timeoutMs = securityTimeoutMs(bundles) * (this.strikes + 1);
       const { outcomes } = await security.admit({ origin, bundles, truncated }, timeoutMs);
@@ -42,7 +43,8 @@ export class Admission {
       this.probation = Math.max(0, this.probation - 1);
       return outcomes;
     } catch (error) {
-      if (!(await this.isToBlame(error))) return [];
+      const probe = { origin, bundles: [], truncated: false };
+      if (!(await areToBlame(error, (ms) => security.admit(probe, ms)))) return [];
       if (++this.strikes < (bundles.length > 1 ? BATCH_STRIKES : BUNDLE_STRIKES)) return [];
       this.strikes = 0;
       this.probation = bundles.length > 1 ? Math.min(PROBATION_CALLS, bundles.length) : 0;
@@ -52,17 +54,7 @@ export class Admission {
         { err: error, neighbour: origin.neighbour },
         'security fails whenever it is given this bundle, which is therefore left with its sender',
       );
-      return 'poison';
+      return bundles.some((one) => suspects.isIncorrigible(one)) ? 'not-acceptable' : 'retransmit';
     }
-  }
-
-  /** The bundles are suspect if security got them, failed, and works without them. */
-  private async isToBlame(error: unknown): Promise<boolean> {
-    if (/no responders/i.test(String((error as Error).cause))) return false;
-    const probe = { origin: this.origin, bundles: [], truncated: false };
-    return this.cla.security.admit(probe, 1000).then(
-      () => true,
-      () => false,
-    );
   }
 }

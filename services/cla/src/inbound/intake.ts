@@ -168,8 +168,8 @@ export class Intake {
   private async admit(batch: readonly Entry[]): Promise<Verdict[]> {
     const bundles = batch.map((entry) => entry.bundle as BundleBytes);
     const outcomes = this.cla.deadline.aborted ? [] : await this.admission.admit(bundles);
-    if (outcomes === 'poison') {
-      for (const entry of batch) this.finish(entry, 'retransmit');
+    if (typeof outcomes === 'string') {
+      for (const entry of batch) this.finish(entry, outcomes);
       return [];
     }
     const givingUp = this.cla.deadline.aborted || Date.now() >= this.giveUpAtMs;

@@ -3,6 +3,7 @@ import { Verdict, type BundleBytes, type Outcome, type Sealed } from '@caravan/c
 import type { Cla } from '../cla.js';
 import { securityTimeoutMs } from '../inbound/admission.js';
 import { formatsOf, messageOf, type Link } from '../link.js';
+import { areToBlame } from '../suspects.js';
 
 /** How long security's word holds that it would add nothing. */
 const UNTOUCHED_MS = 1000;
@@ -57,23 +58,24 @@ export class Sealer {
   private async ask(bundles: BundleBytes[]): Promise<Sealed[]> {
     const { neighbour: nextHop, proven } = this.link;
     const askedAtMs = performance.now();
+    const terms = {
+      nextHop,
+      proven,
+      link: this.link.url.scheme,
+      maxBundleBytes: limitOf(this.link),
+    };
+    const { security } = this.cla;
     try {
-      const { sealed, untouchedFormats } = await this.cla.security.seal(
-        {
-          nextHop,
-          proven,
-          link: this.link.url.scheme,
-          maxBundleBytes: limitOf(this.link),
-          bundles,
-        },
-        securityTimeoutMs(bundles),
-      );
+      const timeoutMs = securityTimeoutMs(bundles);
+      const { sealed, untouchedFormats } = await security.seal({ ...terms, bundles }, timeoutMs);
       if (sealed.length !== bundles.length) throw new RangeError('Seal left bundles unanswered');
       this.untouched = untouchedFormats;
       this.untouchedUntilMs = askedAtMs + UNTOUCHED_MS;
       return sealed;
     } catch (error) {
-      const failure = { verdict: Verdict.RETRY, reason: 'security-away', detail: messageOf(error) };
+      const suspect = await areToBlame(error, (ms) => security.seal({ ...terms, bundles: [] }, ms));
+      const reason = suspect ? 'breaks-security' : 'security-away';
+      const failure = { verdict: Verdict.RETRY, reason, detail: messageOf(error) };
       return bundles.map(() => failed(failure));
     }
   }

@@ -138,7 +138,7 @@ export async function settle(agent: Agent, request: SettleRequest): Promise<void
     conclude(transaction, parcelOf(held.item), nextHop, schedule);
     transaction.remove(held);
   }
-  const [again, later]: [Place[], Place[]] = [[], []];
+  const [again, later, suspects]: [Place[], Place[], Place[]] = [[], [], []];
   for (const held of unsent.filter((one) => !isGone(one))) {
     const { outcome, keptPayloadBytes = 0 } = fates.get(placeKey(held)) ?? {};
     const parts = keptPayloadBytes > 0 ? splitAt(parcelOf(held.item), keptPayloadBytes) : undefined;
@@ -153,11 +153,14 @@ export async function settle(agent: Agent, request: SettleRequest): Promise<void
       conclude(transaction, parts[0], nextHop, schedule);
       transaction.place(held.record.shelf, parts[1].item);
       transaction.remove(held);
+    } else if (outcome?.reason === 'breaks-security') {
+      suspects.push(held);
     } else {
       (outcome?.verdict === Verdict.FULL ? later : again).push(held);
     }
   }
-  leases.giveBack(again);
+  leases.blame(suspects);
+  leases.giveBack([...again, ...suspects]);
   leases.rest(later);
   await transaction.commit({ lazily: true });
   store.payloads.discard(request.spentBlobs);
