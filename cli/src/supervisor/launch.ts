@@ -5,6 +5,9 @@ import type { Logger, ServiceName } from '@caravan/platform';
 import type { Launch, Report } from './child.js';
 import { serviceEnvironment } from './runtime.js';
 
+/** The server caches what it has just written, and Go lets its heap grow to twice what is in use. */
+const NATS_MEMORY_GOAL = '512MiB';
+
 /** JetStream does not come back from these by itself, although the server keeps running. */
 const JETSTREAM_BROKEN = /JetStream out of .*DISABLED|JetStream Shutdown|Critical write error/i;
 
@@ -32,6 +35,7 @@ export function serviceLaunch(service: ServiceName, configFile: string, shared: 
 export function natsLaunch(program: string, configFile: string, log: Logger): Launch {
   return (report) => {
     const server = spawn(program, ['-c', configFile], {
+      env: { GOMEMLIMIT: NATS_MEMORY_GOAL, ...process.env },
       detached: true,
       stdio: ['ignore', 'ignore', 'pipe'],
     });
