@@ -117,6 +117,7 @@ describe.runIf(CHROMIUM)('the console in a browser', () => {
     await page.getByLabel('Destination').fill('ipn:1.2047');
     await page.keyboard.press('Enter');
     await page.locator('.steps .done', { hasText: 'Delivered' }).waitFor();
+    await shows(panel(page, 'Its journey'), 'ipn:1.0 reports: delivered');
   });
 
   test('throughput follows the traffic, in a chart and a figure', async () => {

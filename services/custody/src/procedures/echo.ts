@@ -1,6 +1,7 @@
 import { isNullEid, lifetimeMs, nodeOf, payloadOf, type Eid } from '@caravan/bundle';
 import { serviceOf, type Parcel } from '../parcel.js';
 import type { Transaction } from '../transaction.js';
+import { reportStatus } from './generation-of-administrative-records.js';
 
 /** The service number that HDTN answers on. */
 const IPN_ECHO_SERVICE = '.2047';
@@ -15,6 +16,7 @@ export function echo(transaction: Transaction, parcel: Parcel): void {
   const { bundle, id } = parcel;
   const { source, destination } = bundle.primary;
   transaction.note('delivered', id, { peer: destination });
+  reportStatus(transaction, parcel, ['delivered']);
   if (isNullEid(source) || isEchoEndpoint(source)) return;
   transaction.outbox.add({
     format: bundle.format,
