@@ -5,7 +5,7 @@ import { freePort, REPO_ROOT, tempDir } from '../harness/index.js';
 import { examples, PAGES, shell } from '../harness/manual.js';
 
 /** These follow one another on the two nodes that the first one starts. */
-const ON_TWO_NODES = ['docs/getting-started.md', 'docs/api.md', 'docs/keys.md'];
+const ON_TWO_NODES = ['docs/getting-started.md', 'docs/api.md', 'docs/keys.md', 'docs/console.md'];
 const ON_FILES = ['docs/ciphersuites.md', 'docs/formats.md', 'docs/install.md'];
 /** test/routing/ground-station.test.ts runs this one. */
 const ELSEWHERE = ['docs/ground-station.md'];

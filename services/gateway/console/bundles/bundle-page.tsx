@@ -38,7 +38,7 @@ function HeldFacts({ id, held }: { id: string; held: HeldBundle }): VNode {
         Size: `${formatBytes(held.sizeBytes)} of ${held.format}, ${priorityName(held.priority)}`,
         Received: `${dateAndTime(held.receivedAtMs)} UTC${from}`,
         Expires: <When ms={held.expiresAtMs} />,
-        'Next attempt': held.retryAtMs > 0 && <When ms={held.retryAtMs} />,
+        'Routed again if still here': held.retryAtMs > 0 && <When ms={held.retryAtMs} />,
         'Checked on arrival':
           (held.neighbour || held.protection?.hopAuthenticated || held.protection?.signers[0]) &&
           describeProtection(held.protection),

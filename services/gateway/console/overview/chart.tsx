@@ -36,6 +36,7 @@ function optionsFor(box: HTMLElement, { format, least }: ChartProps): uPlot.Opti
     width: box.clientWidth,
     height: HEIGHT,
     padding: [10, 24, 0, 0],
+    legend: { markers: { stroke: (_chart, at) => (at === 1 ? 'var(--in)' : 'var(--out)') } },
     cursor: { y: false, drag: { x: false, y: false } },
     scales: {
       x: { range: (_chart, from, to) => [Math.min(from, to - SHORTEST_S), to] },
