@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { decodeBundle, encodeToBytes, fragmentAt } from '@caravan/bundle';
 import { findProgram } from '@caravan/platform';
 import { beforeAll, expect, it } from 'vitest';
 import { startNode, tempDir, waitFor } from '../harness/index.js';
@@ -54,38 +55,56 @@ function dissect(chunks, fields) {
   return fields.map((field) => frames.flatMap(({ _source }) => _source.layers[field] ?? []));
 }
 
+const POLICY = `
+hops: [{ require: nothing, add: nothing }]
+protect:
+  - { when: { destination: ipn:2.2 }, sign: { blocks: [primary, payload], wrapKey: true } }
+  - { when: { destination: ipn:2.3 }, sign: true, encrypt: { wrapKey: true, crc: crc16 } }
+`;
+
 let node, sink, outward;
 beforeAll(async () => {
   sink = await listen({ segmentMru: 20_000 });
   outward = await recorder(Number(new URL(sink.url).port));
-  const peers = [{ id: 'ipn:2.0', url: `tcpcl://127.0.0.1:${outward.port}` }];
-  node = await startNode({ args: ['--insecure'], settings: { id: 'ipn:5.0', replicas: 2, peers } });
+  const [key, policy] = ['link.hex', 'policy.yaml'].map((name) => join(tempDir(), name));
+  writeFileSync(key, randomBytes(32).toString('hex'));
+  writeFileSync(policy, POLICY);
+  const peers = [{ id: 'ipn:2.0', url: `tcpcl://127.0.0.1:${outward.port}`, key }];
+  node = await startNode({ settings: { id: 'ipn:5.0', replicas: 2, peers, policy } });
 });
 
 it.skipIf(!tshark)(
-  'tshark dissects our bp7 and TCPCLv4 traffic with no malformed field',
+  'tshark dissects our bp7 and TCPCLv4 traffic, with BIBs, BCBs and reports, and finds no malformed field',
   async () => {
     const inward = await recorder(Number(new URL(node.url).port));
     const source = await dial(inward.port, 'ipn:1.0');
+    // tshark stops reading a report on a fragment before its offset, so another bundle asks for one.
+    const reporting = { reportTo: 'ipn:2.4', handling: { reports: ['received'] } };
     source.send(
-      bundle('relayed', { hopLimit: 9 }),
+      bundle('relayed', { hopLimit: 9, ...reporting }),
       bundle('clockless', { createdAtMs: undefined }),
+      bundle('signed', { destination: 'ipn:2.2' }),
+      bundle('signed and encrypted', { destination: 'ipn:2.3' }),
+      encodeToBytes(fragmentAt(decodeBundle(bundle('a part')), 2, 3)),
     );
-    await source.acked(2);
+    await source.acked(5);
     const sent = await node.cli(['send', '--to', 'ipn:2.1', '--report', 'delivered'], {
       input: randomBytes(50_000),
     });
     expect(sent.status, sent.stderr).toBe(0);
-    await sink.received(3);
+    await sink.received(7);
 
     const complaints = ['_ws.malformed', '_ws.expert.message', '_ws.expert.severity'];
     const fields = ['tcpcl.v4.mhdr.type', 'bpv7.primary.dst_uri', 'bpv7.crc_status', ...complaints];
-    const [types, destinations, crcs, malformed, messages, severities] = dissect(
+    const inner = ['bpsec.asb.ctxid', 'bpv7.admin_rec.type_code'];
+    const [types, destinations, crcs, malformed, messages, severities, contexts, records] = dissect(
       outward.chunks,
-      fields,
+      [...fields, ...inner],
     );
     expect(new Set(types.map(Number))).toEqual(new Set([7, 1, 2]));
-    expect(destinations).toEqual(['ipn:2.1', 'ipn:2.1', 'ipn:2.1']);
+    expect(destinations.sort()).toEqual([1, 1, 1, 1, 2, 3, 4].map((service) => `ipn:2.${service}`));
+    // Two BIBs in the clear, and a BCB each for a payload and for its BIB.
+    expect([contexts.sort(), records]).toEqual([['1', '1', '2', '2'], ['1']]);
     expect(new Set(crcs)).toEqual(new Set(['1']));
     expect(malformed).toEqual([]);
     const WARNING = 0x600000;
