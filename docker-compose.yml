@@ -45,6 +45,7 @@ x-operator: &operator
   <<: *caravan
   profiles: [operator]
   init: true
+  tmpfs: [/tmp]
   command: [status]
 
 x-observability: &observability

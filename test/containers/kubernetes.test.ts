@@ -105,6 +105,7 @@ describe('the production overlay', () => {
   async function startNeighbour(id: string, host: string, link: string, port: number) {
     const settings = {
       id,
+      data: '/var/lib/caravan/caravan-data',
       listen: [`${link}://0.0.0.0:${port}`],
       peers: [{ id: 'ipn:2.0', url: `${link}://${link}:${port}`, key: 'key.hex' }],
       routes: [{ to: '*', via: 'ipn:2.0' }],

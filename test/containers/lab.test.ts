@@ -60,7 +60,7 @@ beforeAll(async () => {
     }
   }
   expect(await up()).toMatch(/(paired \w+ \(.*\n){3}the lab is ready/);
-  const print = 'cat /var/lib/caravan/credentials/operator/*.pem';
+  const print = 'caravan access issue tester --role operator --out /tmp/c >&2 && cat /tmp/c/*.pem';
   for (const node of NODES) {
     const all = await compose(['run', '--rm', '-T', '--entrypoint', 'sh', node, '-c', print]);
     const [ca, cert, key] = all.match(/-----BEGIN[^]+?-----END.*\n/g);
