@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { RoutingServiceDefinition } from '@caravan/contracts';
+import { RoutingServiceDefinition, SecurityServiceDefinition } from '@caravan/contracts';
 import {
   BlobMissingError,
   BusCallError,
@@ -71,6 +71,26 @@ describe('a call on the bus', () => {
     answer?.({ decisions: [] });
     await drained;
     expect(await asked).toMatchObject({ decisions: [] });
+  });
+
+  it('that a dead replica took is given up once another has started, unless it may take long', async () => {
+    const answers: ((response: unknown) => void)[] = [];
+    const submit = () => new Promise((resolve) => answers.push(resolve));
+    const serve = async () => {
+      const { bus } = (await replicaOf('security')).context;
+      bus.serve(SecurityServiceDefinition, { submit } as never);
+      await bus.connection.flush();
+    };
+    await serve();
+    const security = (await replicaOf('gateway')).context.bus.caller(SecurityServiceDefinition);
+    const [ordinary, long] = [12_000, 100_000].map((ms) =>
+      security.submit({ submissions: [] }, ms),
+    );
+    await waitFor('the requests', () => answers.length === 2);
+    await serve();
+    expect(String(await ordinary.catch(({ cause }) => cause))).toContain('restarted or cut off');
+    for (const answer of answers) answer({ outcomes: [] });
+    expect(await long).toEqual({ outcomes: [] });
   });
 
   it('fails when the server is lost, without waiting out its time, and works once it is back', async () => {

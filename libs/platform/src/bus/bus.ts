@@ -1,7 +1,14 @@
 import { encodeMessage, type Encoder } from '@caravan/contracts';
 import { headers, type Msg, type NatsConnection, type Subscription } from '@nats-io/transport-node';
 import type { Logger } from '../log.js';
-import { SERVICE_NAMES, type BusNames, type ServiceName } from './layout.js';
+import { CallsUnderWay } from './calls-under-way.js';
+import {
+  BUS_ROLES,
+  SERVICE_NAMES,
+  servingEvent,
+  type BusNames,
+  type ServiceName,
+} from './layout.js';
 
 interface Codec<T> extends Encoder<T> {
   decode(bytes: Uint8Array): T;
@@ -57,7 +64,10 @@ const FAILURE_HEADER = 'Caravan-Failure';
 export class Bus {
   /** False while the connection is lost. */
   connected = true;
-  private readonly callsUnderWay = new Set<(cause: Error) => void>();
+  private readonly callsUnderWay = new CallsUnderWay();
+  private readonly called = new Set<string>();
+  /** The events that say what this replica serves. */
+  private readonly serving = new Set<string>();
 
   constructor(
     readonly connection: NatsConnection,
@@ -69,6 +79,11 @@ export class Bus {
   }
 
   caller<C extends Contract>(contract: C): Caller<C> {
+    const event = servingEvent(contract.name);
+    if (BUS_ROLES[this.service].hears.includes(event) && !this.called.has(contract.name)) {
+      this.called.add(contract.name);
+      this.hear(event, () => this.callsUnderWay.replicaCame(contract.name));
+    }
     const entries = Object.entries(contract.methods).map(([key, method]) => [
       key,
       (request: unknown, timeoutMs = DEFAULT_TIMEOUT_MS) =>
@@ -121,8 +136,14 @@ export class Bus {
         },
       });
     });
+    const event = servingEvent(contract.name);
+    if (BUS_ROLES[this.service].announces.includes(event)) {
+      this.serving.add(event);
+      this.announce(event);
+    }
     return {
       stop: async () => {
+        this.serving.delete(event);
         await Promise.allSettled(subscriptions.map((subscription) => subscription.drain()));
         await Promise.all(running);
       },
@@ -143,11 +164,11 @@ export class Bus {
       if (status.type === 'disconnect') {
         this.connected = false;
         this.log.warn(`lost the bus at ${status.server}`);
-        // Their answers are most likely lost, and a long poll would wait out its whole time.
-        for (const fail of this.callsUnderWay) fail(new Error('the bus was lost'));
+        this.callsUnderWay.busLost();
       } else if (status.type === 'reconnect') {
         this.connected = true;
         this.log.info(`the bus is back, at ${status.server}`);
+        if (!this.connection.isClosed()) this.serving.forEach((event) => this.announce(event));
       } else if (status.type === 'error') {
         this.log.warn({ err: status.error }, 'the bus reports');
       }
@@ -155,14 +176,16 @@ export class Bus {
     this.connected = false;
   }
 
-  private request(subject: string, body: Uint8Array, timeout: number): Promise<Msg> {
+  private request(
+    contract: string,
+    subject: string,
+    body: Uint8Array,
+    timeout: number,
+  ): Promise<Msg> {
     return new Promise((resolve, reject) => {
       if (!this.connected) throw new Error('the bus is away');
-      this.callsUnderWay.add(reject);
-      void this.connection
-        .request(subject, body, { timeout })
-        .then(resolve, reject)
-        .finally(() => this.callsUnderWay.delete(reject));
+      const ended = this.callsUnderWay.add({ contract, timeoutMs: timeout, fail: reject });
+      void this.connection.request(subject, body, { timeout }).then(resolve, reject).finally(ended);
     });
   }
 
@@ -176,7 +199,7 @@ export class Bus {
     const body = encodeMessage(method.requestType, request);
     let reply: Msg;
     try {
-      reply = await this.request(subject, body, timeout);
+      reply = await this.request(contract.name, subject, body, timeout);
     } catch (cause) {
       throw new BusCallError(`${contract.name} does not answer ${method.name}`, { cause });
     }

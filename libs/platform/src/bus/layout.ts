@@ -20,6 +20,12 @@ export interface BusRole {
 const custodyCalls = (...methods: string[]): string[] =>
   methods.map((method) => `CustodyService.${method}`);
 
+/** Announced by a replica that has begun to serve the contract, or is back on the bus. */
+export const servingEvent = (contract: string): string => `serving-${contract}`;
+
+const SECURITY_SERVES = servingEvent('SecurityService');
+const CUSTODY_SERVES = servingEvent('CustodyService');
+
 /**
  * What each service does with the others on the bus, and so all that it is permitted to do. Besides
  * this, each adds to the audit log and describes itself to gateway.
@@ -34,15 +40,15 @@ export const BUS_ROLES: Readonly<Record<ServiceName, BusRole>> = {
       ...custodyCalls('Take', 'Settle', 'Renew'),
     ],
     announces: [],
-    hears: ['routes-changed'],
+    hears: ['routes-changed', SECURITY_SERVES, CUSTODY_SERVES],
     streams: [],
     blobs: true,
   },
   security: {
     serves: ['SecurityService', 'PolicyService'],
     calls: custodyCalls('Receive', 'Renew'),
-    announces: ['policy-changed'],
-    hears: ['policy-changed'],
+    announces: ['policy-changed', SECURITY_SERVES],
+    hears: ['policy-changed', CUSTODY_SERVES],
     streams: [],
     blobs: true,
   },
@@ -57,8 +63,8 @@ export const BUS_ROLES: Readonly<Record<ServiceName, BusRole>> = {
   custody: {
     serves: ['CustodyService'],
     calls: ['SecurityService.Originate', 'RoutingService.Route', 'RoutingService.Schedule'],
-    announces: [],
-    hears: ['routes-changed'],
+    announces: [CUSTODY_SERVES],
+    hears: ['routes-changed', SECURITY_SERVES],
     streams: ['store', 'blobs', 'passage', 'deletions', 'refusals'],
     blobs: true,
   },
@@ -80,7 +86,7 @@ export const BUS_ROLES: Readonly<Record<ServiceName, BusRole>> = {
       ...custodyCalls('Inventory', 'ListHeld', 'CancelHeld', 'History', 'CountDrops'),
     ],
     announces: [],
-    hears: [],
+    hears: [SECURITY_SERVES, CUSTODY_SERVES],
     streams: ['audit', 'auditchain'],
     blobs: true,
   },
