@@ -32,7 +32,7 @@ export function logOf(kind: string): EventLog {
 export class Recorder {
   private readonly client: JetStreamClient;
   private readonly pages = new Map<EventLog, { groups: EventGroup[]; bytes: number }>();
-  private readonly writing = new Set<Promise<unknown>>();
+  private readonly writing = new Map<Promise<unknown>, EventLog>();
 
   constructor(private readonly context: ServiceContext) {
     this.client = jetstream(context.bus.connection);
@@ -54,7 +54,9 @@ export class Recorder {
   /** Resolves once what has been recorded in these logs is on disk. */
   async flush(...logs: EventLog[]): Promise<void> {
     for (const log of logs) this.write(log);
-    await Promise.all(this.writing);
+    // Each log has its own leader, and one that is away must not hold up the others.
+    const own = [...this.writing].filter(([, log]) => logs.includes(log));
+    await Promise.all(own.map(([written]) => written));
   }
 
   private write(log: EventLog): void {
@@ -64,7 +66,7 @@ export class Recorder {
     const body = HistoryPage.encode({ version: STORE_VERSION, groups: page.groups }).finish();
     const written = this.client.publish(`${this.context.bus.names.streamSubject(log)}.page`, body);
     const done = (): boolean => this.writing.delete(written);
-    this.writing.add(written);
+    this.writing.set(written, log);
     written.then(done, done);
   }
 }
