@@ -34,7 +34,7 @@ export const linkSettings = {
         .prefault('10m')
         .describe('How long a node that is not in `peers` may stay connected with no bundles.'),
       maxRedialDelay: positive(duration)
-        .prefault('8s')
+        .prefault('4s')
         .describe('The longest pause between attempts to reach a peer.'),
       datagramRate: positive(byteSize)
         .prefault('4MB')
