@@ -96,6 +96,19 @@ describe.concurrent('bundles to a TCP link', () => {
     expect(await rig.held()).toBe(1);
   });
 
+  it('a bundle is not blamed while security still answers now and then', async () => {
+    const sink = await listen();
+    const rig = await node(towards(sink.url));
+    rig.seal = (bytes) => {
+      const calls = rig.sealRequests.filter(({ bundles }) => bundles.length > 0).length;
+      if (calls > 7) return { parts: [bytes] };
+      if (calls !== 4) throw new Error('it waits for keys');
+      return { failure: { verdict: Verdict.RETRY, reason: 'keys-unavailable', detail: '' } };
+    };
+    await rig.enqueue(bundles(['patient']));
+    expect(textsOf(await sink.received(1))).toEqual(['patient']);
+  });
+
   it('a peer short of room gets the bundle again, and one that finds it unacceptable does not', async () => {
     const sink = await listen();
     sink.respond = ({ id }) => [2, 4][id] ?? 'ack';

@@ -12,6 +12,7 @@ import type { BundleSpan } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 import { blobsOf, type Link, type Transfer, type TransferResult } from '../link.js';
 import { Fates, keptPayloadBytes } from './fate.js';
+import { isSuspect } from './sealer.js';
 import { Settlement } from './settlement.js';
 
 const NONE: readonly string[] = [];
@@ -58,7 +59,8 @@ export class Flight {
       // What holds it up can last for hours, so custody is asked for a pause.
       const waits = failure.verdict !== Verdict.REFUSED;
       if (waits) holdUp = `${HOLDING}${failure.detail || failure.reason}`;
-      this.settle(lease, outgoing, NONE, waits ? { ...failure, verdict: Verdict.FULL } : failure);
+      const rests = waits && !isSuspect(failure);
+      this.settle(lease, outgoing, NONE, rests ? { ...failure, verdict: Verdict.FULL } : failure);
     });
     const { state } = this.link;
     if (holdUp !== '' || state.detail.startsWith(HOLDING)) state.detail = holdUp;

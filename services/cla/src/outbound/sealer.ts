@@ -7,6 +7,12 @@ import { areToBlame } from '../suspects.js';
 
 /** How long security's word holds that it would add nothing. */
 const UNTOUCHED_MS = 1000;
+/** Each call that fails is given longer, so that the last outlasts security's own wait for keys. */
+const STRIKES_BEFORE_BLAME = 4;
+
+/** These bundles keep their place, so that the next call shows whether they are the cause. */
+export const isSuspect = ({ reason }: Outcome): boolean =>
+  reason === 'security-failed' || reason === 'breaks-security';
 
 const failed = (failure: Outcome): Sealed => ({ parts: [], failure, resumable: false });
 
@@ -19,6 +25,7 @@ export function limitOf(link: Link): number {
 export class Sealer {
   private untouched: readonly string[] = [];
   private untouchedUntilMs = 0;
+  private strikes = 0;
   private readonly formats: readonly string[];
 
   constructor(
@@ -66,15 +73,19 @@ export class Sealer {
     };
     const { security } = this.cla;
     try {
-      const timeoutMs = securityTimeoutMs(bundles);
+      const timeoutMs =
+        securityTimeoutMs(bundles) * Math.min(this.strikes + 1, STRIKES_BEFORE_BLAME);
       const { sealed, untouchedFormats } = await security.seal({ ...terms, bundles }, timeoutMs);
       if (sealed.length !== bundles.length) throw new RangeError('Seal left bundles unanswered');
+      this.strikes = 0;
       this.untouched = untouchedFormats;
       this.untouchedUntilMs = askedAtMs + UNTOUCHED_MS;
       return sealed;
     } catch (error) {
       const suspect = await areToBlame(error, (ms) => security.seal({ ...terms, bundles: [] }, ms));
-      const reason = suspect ? 'breaks-security' : 'security-away';
+      this.strikes = suspect ? this.strikes + 1 : 0;
+      const blamed = this.strikes >= STRIKES_BEFORE_BLAME ? 'breaks-security' : 'security-failed';
+      const reason = suspect ? blamed : 'security-away';
       const failure = { verdict: Verdict.RETRY, reason, detail: messageOf(error) };
       return bundles.map(() => failed(failure));
     }
