@@ -52,7 +52,9 @@ describe.runIf(process.platform === 'linux')('one node, through its life (needs 
   beforeAll(async () => {
     // Too long for the address of a socket, and awkward for a configuration file and a shell.
     const data = join(tempDir(), `a "long" $folder's name ${'x'.repeat(100)}`);
-    node = await startNode({ data, args: ['--id', 'ipn:7.0', '--insecure'] });
+    // The image sets this for `serve`, and it must not trouble the children of `up`.
+    const env = { CARAVAN_HEALTH: `127.0.0.1:${await freePort()}` };
+    node = await startNode({ data, env, args: ['--id', 'ipn:7.0', '--insecure'] });
   });
 
   it('runs NATS and the six services as its children, on loopback', () => {

@@ -79,7 +79,9 @@ async function openTelemetry(
 }
 
 async function serve(service: ServiceName, options: Options): Promise<void> {
-  const { supervised = false, health } = options;
+  const { supervised = false } = options;
+  // The children of `up` all inherit CARAVAN_HEALTH, and could not share its port.
+  const health = supervised ? undefined : options.health;
   if (options.links && service !== 'cla') throw new UsageError('--links is for `serve cla` only');
   const signal = stopSignal(supervised);
   const config = { ...loadConfig(options.config), ownLinks: options.links };
