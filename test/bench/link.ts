@@ -7,6 +7,20 @@ import { endpoint } from './scenario.js';
 const SEGMENT_BYTES = 1024 * 1024;
 const PATIENCE_MS = 60_000;
 
+const scratch = Buffer.allocUnsafe(2 * SEGMENT_BYTES);
+
+const lengthOf = (pieces: readonly Uint8Array[]): number => pieces.reduce((sum, { length }) => sum + length, 0);
+
+function joined(pieces: readonly Uint8Array[]): Uint8Array {
+  let length = 0;
+  for (const piece of pieces) {
+    scratch.set(piece, length);
+    length += piece.length;
+  }
+  return scratch.subarray(0, length);
+}
+
+/** The bytes are good only until it returns. */
 export type Receive = (bundle: Uint8Array, link: Link) => void;
 
 /** Acknowledges whatever comes at once, and writes once for each turn of the event loop. */
@@ -28,7 +42,7 @@ export class Link {
     this.established = new Promise((resolve) => (settle = resolve));
     const options = {
       ...{ dial, nodeId: () => endpoint(node), tls: 'off' as const, reactive: false },
-      ...{ maxBundleBytes: 10 * SEGMENT_BYTES, segmentBytes: SEGMENT_BYTES },
+      ...{ maxBundleBytes: scratch.length, segmentBytes: SEGMENT_BYTES },
       ...{ keepaliveMs: 0, handshakeMs: PATIENCE_MS, stallMs: PATIENCE_MS },
     } as const;
     this.session = new TcpclSession(options, {
@@ -37,7 +51,7 @@ export class Link {
       transferData: (bytes) => void pieces.push(bytes),
       transferEnded: () => {
         arrival.answer('accepted');
-        receive(pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces), this);
+        receive(pieces.length === 1 ? pieces[0]! : joined(pieces), this);
       },
       transferBroken: () => undefined,
       closed: () => (settle(false), socket.destroy()),
@@ -63,10 +77,10 @@ export class Link {
     return this.session.open;
   }
 
-  send(bundle: Uint8Array, departed: Departed): void {
+  send(pieces: readonly Uint8Array[], departed: Departed): void {
     if (!this.open) return departed('broken', 0);
-    this.session.beginTransfer(bundle.length, departed);
-    this.session.write(bundle);
+    this.session.beginTransfer(lengthOf(pieces), departed);
+    for (const piece of pieces) this.session.write(piece);
     this.flushSoon();
   }
 

@@ -194,7 +194,7 @@ export class Track {
         this.samples.push(decodeBundle(Buffer.from(bytes)));
       }
     }
-    if (scenario.custody) link.send(acceptance(bundle), () => undefined);
+    if (scenario.custody) link.send([acceptance(bundle)], () => undefined);
     ledger.arrive(Number(bundle.primary.sequence));
   };
 

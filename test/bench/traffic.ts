@@ -21,6 +21,7 @@ import type { Scenario, Security } from './scenario.js';
 /** From here to 2^28, a sequence number has four bytes both as an SDNV and in CBOR. */
 export const FIRST_SEQUENCE = 2 ** 21;
 const LIFETIME_MS = 3_600_000;
+const COPIED_BYTES = 2048;
 const BAB_MAC_BYTES = 20;
 /** A BAB's result is the MAC, its type and its length. */
 const BAB_RESULT_BYTES = BAB_MAC_BYTES + 2;
@@ -61,19 +62,21 @@ export class Traffic {
     return traffic;
   }
 
-  /** The bundle with this sequence number. */
-  bundle(sequence: number): Buffer {
+  /** The bundle with this sequence number, in pieces. A large payload is not copied. */
+  bundle(sequence: number): Buffer[] {
     const {
       wire: template,
       sequenceAt,
       primaryEnd,
     } = this.templates[sequence % this.templates.length]!;
-    const wire = Buffer.from(template);
+    const own = Math.min(template.length, COPIED_BYTES);
+    const wire = Buffer.from(template.subarray(0, own));
+    const pieces = own < template.length ? [wire, template.subarray(own)] : [wire];
     if (this.scenario.format === 'bp7') {
       wire.writeUInt32BE(sequence, sequenceAt);
       wire.writeUInt16BE(0, primaryEnd - 2);
       wire.writeUInt16BE(crcOf('crc16', wire, 0, 1, primaryEnd), primaryEnd - 2);
-      return wire;
+      return pieces;
     }
     for (let at = 0; at < 4; at++) {
       wire[sequenceAt + at] = ((sequence >> (21 - 7 * at)) & 0x7f) | (at < 3 ? 0x80 : 0);
@@ -84,7 +87,7 @@ export class Traffic {
       );
       wire.set(mac.digest(), wire.length - BAB_MAC_BYTES);
     }
-    return wire;
+    return pieces;
   }
 
   /** What is cheap enough to check of every bundle. Throws if it is wrong. */
