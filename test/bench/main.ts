@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, networkInterfaces, totalmem, type } from 'node:os';
 import { parseArgs } from 'node:util';
+import { setFlagsFromString } from 'node:v8';
 import { findNatsServer } from '@caravan/platform';
 import { releaseAll } from '../harness/resources.js';
 import { AT_REST } from './at-rest.js';
@@ -122,6 +123,8 @@ async function measure(names: readonly string[], schedule: Schedule): Promise<Re
 const { names, json, publish: published, ...schedule } = readArguments();
 if (published === undefined) {
   process.once('SIGINT', () => void releaseAll().then(() => process.exit(130)));
+  // As in the services: otherwise V8 marks this whole heap for every few large bundles.
+  setFlagsFromString('--heap-growing-percent=300');
   checkPeers(names);
   const results = await measure(names, schedule);
   console.log(['', results.machine, ...Object.values(tables(results))].join('\n\n').slice(1));
