@@ -9,7 +9,7 @@ import { streamApi } from './bus/streams.js';
 /** A larger payload is stored as a blob and passed by reference. */
 export const INLINE_PAYLOAD_BYTES = 256 * 1024;
 /** A batch on the bus ends once it has this many bytes. */
-export const BATCH_BYTES = 512 * 1024;
+export const BATCH_BYTES = 1024 * 1024;
 
 const CHUNK_BYTES = 512 * 1024;
 const CHUNKS_IN_FLIGHT = 4;

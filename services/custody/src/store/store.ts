@@ -25,9 +25,13 @@ import {
 import { STORE_VERSION } from './streams.js';
 import { blobsOf, inlineBytes, summarise, type Summary } from './summary.js';
 
+/** One record, and so one flush and one deletion, serves a whole batch with what is added to it. */
+const MAX_ITEMS = 1024;
+const MAX_RECORD_BYTES = 1.5 * BATCH_BYTES;
 /** Keeps a record's label, which lists blobs and accounts, within a message header. */
-const MAX_ITEMS = 256;
 const MAX_LABEL_TEXT = 24_000;
+/** What an account takes in a label besides its node's name. */
+const ACCOUNT_TEXT = 26;
 
 /** Keeps something in step with the store. It also sees, at start, what `wants` asks for. */
 export interface StoreWatcher {
@@ -91,16 +95,8 @@ export class Store {
 
   /** The items that are not gone. */
   async read(record: StoreRecord): Promise<Held[]> {
-    if (record.summary.items === 0) return [];
-    const items = await this.cache.get(record);
-    if (items === undefined && record.summary.items > 0) {
-      // The replica before this one finished with it after this one had read the index.
-      const error = new Error(`record ${record.seq} has left the store`);
-      this.onBroken(error);
-      throw error;
-    }
     const held: Held[] = [];
-    items?.forEach((item, index) => {
+    (await this.itemsOf(record)).forEach((item, index) => {
       if (record.stateOf(index) !== GONE) held.push({ record, index, item });
     });
     return held;
@@ -129,8 +125,13 @@ export class Store {
   async fetch(places: readonly Place[]): Promise<Held[]> {
     const found: Held[] = [];
     for (const [record, wanted] of byRecord(places)) {
-      const indexes = new Set(wanted.map(({ index }) => index));
-      found.push(...(await this.read(record)).filter(({ index }) => indexes.has(index)));
+      const items = await this.itemsOf(record);
+      let last = -1;
+      for (const { index } of wanted.sort((a, b) => a.index - b.index)) {
+        const item = items[index];
+        if (item && index !== last) found.push({ record, index, item });
+        last = index;
+      }
     }
     return found.filter((held) => !isGone(held));
   }
@@ -181,6 +182,19 @@ export class Store {
     }
     this.striking = Promise.all(work).then(() => undefined);
     return this.striking;
+  }
+
+  /** All that the record was written with, unless none is left. */
+  private async itemsOf(record: StoreRecord): Promise<readonly StoredItem[]> {
+    if (record.summary.items === 0) return [];
+    const items = await this.cache.get(record);
+    if (items === undefined && record.summary.items > 0) {
+      // The replica before this one finished with it after this one had read the index.
+      const error = new Error(`record ${record.seq} has left the store`);
+      this.onBroken(error);
+      throw error;
+    }
+    return items ?? [];
   }
 
   private forget(held: readonly Held[], among: readonly Held[] = held): void {
@@ -263,13 +277,15 @@ export function inRecords<Item extends StoredItem>(items: readonly Item[]): Item
   let bytes = 0;
   let text = 0;
   for (const item of items) {
-    if (current.length === MAX_ITEMS || bytes >= BATCH_BYTES || text >= MAX_LABEL_TEXT) {
+    if (current.length === MAX_ITEMS || bytes >= MAX_RECORD_BYTES || text >= MAX_LABEL_TEXT) {
       records.push(current);
       [current, bytes, text] = [[], 0, 0];
     }
+    const before = current.at(-1);
     current.push(item);
     bytes += inlineBytes(item);
-    text += item.neighbour.length + item.sourceNode.length;
+    if (item.neighbour !== before?.neighbour) text += ACCOUNT_TEXT + item.neighbour.length;
+    if (item.sourceNode !== before?.sourceNode) text += ACCOUNT_TEXT + item.sourceNode.length;
     text += 40 * (item.bundle?.payload?.ranges.length ?? 0);
   }
   return current.length > 0 ? [...records, current] : records;

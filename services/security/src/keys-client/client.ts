@@ -11,7 +11,8 @@ export interface KeysClient extends Crypto {
   close(): void;
 }
 
-const MAX_QUICK_OPERATIONS = 512;
+/** A batch of bundles makes several requests, so that both services work on it at once. */
+const MAX_QUICK_OPERATIONS = 256;
 const MAX_RSA_OPERATIONS = 64;
 /** Longer streams have their own few places, so that they never hold up the shorter ones. */
 const LONG_STREAM_BYTES = 4 * 1024 * 1024;
