@@ -1,5 +1,6 @@
 import { releaseAll } from '../harness/resources.js';
 import { Keys } from './keys.js';
+import { NO_RELAY } from './relays/direct.js';
 import { summarise, type Run, type Summary } from './statistics.js';
 import { Track } from './track.js';
 import type { Contender, Target, Workload } from './workloads.js';
@@ -27,6 +28,8 @@ export interface Result {
 
 /** Without a relay, a short run says enough. */
 const NO_RELAY_MS = 1000;
+/** V8 takes seconds to compile the hot code. */
+const WARM_UP_LENGTHS = 3;
 const LOG_TAIL = 2000;
 
 export const isAvailable = ({ kind }: Contender): boolean =>
@@ -42,14 +45,12 @@ export async function contest(workload: Workload, { runs, seconds }: Schedule): 
   }));
   try {
     for (let round = 0; round <= runs; round++) {
-      for (const { track, label, runs } of entries) {
+      for (const { track, label, kind, runs } of entries) {
         try {
-          if (round === 0) await track.start(keys);
-          const isRelay = Object.keys(track.relay.processes).length > 0;
-          const run = await track.run(
-            isRelay ? seconds * 1000 : Math.min(NO_RELAY_MS, seconds * 1000),
-          );
-          if (round > 0) runs.push(run);
+          const lengthMs =
+            kind === NO_RELAY ? Math.min(NO_RELAY_MS, seconds * 1000) : seconds * 1000;
+          if (round > 0) runs.push(await track.run(lengthMs));
+          else await track.start(keys).then(() => track.run(WARM_UP_LENGTHS * lengthMs));
         } catch (cause) {
           const log = track.relay?.log().slice(-LOG_TAIL) ?? '';
           throw new Error(`${label}: ${(cause as Error).message}\n${log}`.trimEnd(), { cause });

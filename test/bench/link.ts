@@ -9,7 +9,8 @@ const PATIENCE_MS = 60_000;
 
 const scratch = Buffer.allocUnsafe(2 * SEGMENT_BYTES);
 
-const lengthOf = (pieces: readonly Uint8Array[]): number => pieces.reduce((sum, { length }) => sum + length, 0);
+const lengthOf = (pieces: readonly Uint8Array[]): number =>
+  pieces.reduce((sum, { length }) => sum + length, 0);
 
 function joined(pieces: readonly Uint8Array[]): Uint8Array {
   let length = 0;

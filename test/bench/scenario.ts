@@ -22,7 +22,7 @@ export interface Scenario {
   readonly payloadBytes: number;
   readonly security: Security;
   readonly custody: boolean;
-  /** The most bundles between source and sink, and the most that the relay leaves unacknowledged. */
+  /** The most bundles between source and sink. */
   readonly window: number;
   readonly count: number;
   /** Next hops, which get the bundles in turn. */
@@ -30,3 +30,9 @@ export interface Scenario {
   /** Policy rules about other nodes, ahead of the one that applies. */
   readonly rules: number;
 }
+
+/** With a longer pipeline, HDTN overruns its own queues and loses bundles. */
+const MAX_LINK_WINDOW = 2048;
+
+/** The most that a relay may leave unacknowledged. HDTN gives stored bundles only half of it. */
+export const linkWindow = ({ window }: Scenario): number => Math.min(2 * window, MAX_LINK_WINDOW);

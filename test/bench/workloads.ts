@@ -40,7 +40,7 @@ const SMALL: Scenario = {
 };
 const LARGE: Scenario = { ...SMALL, payloadBytes: 1_000_000, window: 16 };
 const SECURED: Scenario = { ...SMALL, security: 'bpsec' };
-const STORED: Scenario = { ...SMALL, pattern: 'stored', count: 30_000 };
+const STORED: Scenario = { ...SMALL, pattern: 'stored', count: 60_000 };
 const BP6: Scenario = { ...SMALL, format: 'bp6' };
 
 const on = (scenario: Scenario, ...kinds: RelayKind[]): Contender[] =>
@@ -155,6 +155,6 @@ export const WORKLOADS: readonly Workload[] = [
   {
     name: 'backlog',
     title: '1 kB, a backlog stored and then drained',
-    contenders: tenfold(STORED, 'count', STORED.count, 'bundles'),
+    contenders: tenfold(STORED, 'count', 25_000, 'bundles'),
   },
 ];

@@ -7,6 +7,8 @@ import { serviceEnvironment } from './runtime.js';
 
 /** The server caches what it has just written, and Go lets its heap grow to twice what is in use. */
 const NATS_MEMORY_GOAL = '512MiB';
+/** Below that goal it need not hurry: with a small heap, Go would collect after every few batches. */
+const NATS_HEAP_GROWTH_PERCENT = '400';
 
 /** JetStream does not come back from these by itself, although the server keeps running. */
 const JETSTREAM_BROKEN = /JetStream out of .*DISABLED|JetStream Shutdown|Critical write error/i;
@@ -35,7 +37,7 @@ export function serviceLaunch(service: ServiceName, configFile: string, shared: 
 export function natsLaunch(program: string, configFile: string, log: Logger): Launch {
   return (report) => {
     const server = spawn(program, ['-c', configFile], {
-      env: { GOMEMLIMIT: NATS_MEMORY_GOAL, ...process.env },
+      env: { GOMEMLIMIT: NATS_MEMORY_GOAL, GOGC: NATS_HEAP_GROWTH_PERCENT, ...process.env },
       detached: true,
       stdio: ['ignore', 'ignore', 'pipe'],
     });

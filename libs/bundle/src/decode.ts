@@ -151,6 +151,12 @@ export function blockOf(
   return { type, number, flags, eidReferences, crcType, data, wire };
 }
 
+/** Reads no further than the primary block. */
+export function decodePrimary(bytes: BundleBytes): Pick<Bundle, 'format' | 'primary'> {
+  const { format, primary } = new BundleReader(bytes);
+  return { format, primary };
+}
+
 export function toBundleBytes(input: Uint8Array | BundleBytes): BundleBytes {
   return ArrayBuffer.isView(input) ? { head: input, payload: undefined, tail: NO_BYTES } : input;
 }

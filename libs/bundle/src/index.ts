@@ -27,7 +27,7 @@ export { crcOf } from './crc.js';
 export { lacksPayloadCrc, PAYLOAD_CRC_BYTES, payloadCrcAdder } from './payload-crc.js';
 export { createBundle, type NewBundle } from './create.js';
 export { bytesLength, isExternal, joinExternal, NO_BYTES, sliceData } from './data.js';
-export { decodeBundle, detectFormat, toBundleBytes } from './decode.js';
+export { decodeBundle, decodePrimary, detectFormat, toBundleBytes } from './decode.js';
 export { decodeBlock, type DecodeBlockOptions, decodeBlocks } from './decode-blocks.js';
 export {
   bundleLength,

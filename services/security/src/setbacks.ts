@@ -14,6 +14,8 @@ const ALARM_QUIET_MS = 30_000;
 const MAX_ALARMS = 64;
 /** Each of the payloads in blobs that are worked on at once holds a few chunks in memory. */
 const STREAMS_AT_ONCE = 4;
+/** Enough to keep the key service busy. More would only give the collector more to copy. */
+const INLINE_AT_ONCE = 256;
 
 /** Why a bundle is neither stored nor sent. */
 export type Setback = Rejection & { readonly verdict?: Verdict };
@@ -39,18 +41,25 @@ export class Setbacks {
     bundles: readonly BundleBytes[],
     work: (bytes: BundleBytes) => Promise<T>,
   ): Promise<(T | Setback)[]> {
-    const lanes: Promise<unknown>[] = [];
-    let streams = 0;
-    return Promise.all(
-      bundles.map((bytes) => {
-        const failed = (error: unknown): Setback => this.afterFailure(bytes, error);
-        if (!bytes.payload) return work(bytes).catch(failed);
-        const lane = streams++ % STREAMS_AT_ONCE;
-        const result = Promise.resolve(lanes[lane]).then(() => work(bytes).catch(failed));
-        lanes[lane] = result;
-        return result;
-      }),
-    );
+    const results = new Array<T | Setback>(bundles.length);
+    const inLanes = (places: readonly number[], lanes: number): Promise<void>[] => {
+      let next = 0;
+      return places.slice(0, lanes).map(async () => {
+        while (next < places.length) {
+          const at = places[next++] as number;
+          const bytes = bundles[at] as BundleBytes;
+          try {
+            results[at] = await work(bytes);
+          } catch (error) {
+            results[at] = this.afterFailure(bytes, error);
+          }
+        }
+      });
+    };
+    const [inline, streamed]: [number[], number[]] = [[], []];
+    bundles.forEach(({ payload }, at) => (payload ? streamed : inline).push(at));
+    await Promise.all([...inLanes(inline, INLINE_AT_ONCE), ...inLanes(streamed, STREAMS_AT_ONCE)]);
+    return results;
   }
 
   /** Raises an alarm that lasts while its cause recurs. */

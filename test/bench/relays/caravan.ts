@@ -6,7 +6,14 @@ import { startNode, type TestNode } from '../../harness/node.js';
 import { freePort } from '../../harness/ports.js';
 import { tempDir } from '../../harness/resources.js';
 import type { Keys } from '../keys.js';
-import { endpoint, RELAY_NODE, sinkNode, SOURCE_NODE, type Scenario } from '../scenario.js';
+import {
+  endpoint,
+  linkWindow,
+  RELAY_NODE,
+  sinkNode,
+  SOURCE_NODE,
+  type Scenario,
+} from '../scenario.js';
 import type { Processes } from '../usage.js';
 import type { RelayKind } from './relay.js';
 
@@ -64,7 +71,7 @@ export const CARAVAN: RelayKind = {
     const key = scenario.security === 'bab' ? keys.bab.hexFile : undefined;
     const sinks = sinkPorts.map((port, at) => ({
       id: endpoint(sinkNode(at)),
-      url: `${scheme}://127.0.0.1:${port}?window=${scenario.window}`,
+      url: `${scheme}://127.0.0.1:${port}?window=${linkWindow(scenario)}`,
       key,
     }));
     const node = await startNode({

@@ -4,7 +4,14 @@ import { join } from 'node:path';
 import { freePort } from '../../harness/ports.js';
 import { tempDir } from '../../harness/resources.js';
 import type { Keys } from '../keys.js';
-import { endpoint, RELAY_NODE, sinkNode, SOURCE_NODE, type Scenario } from '../scenario.js';
+import {
+  endpoint,
+  linkWindow,
+  RELAY_NODE,
+  sinkNode,
+  SOURCE_NODE,
+  type Scenario,
+} from '../scenario.js';
 import { runPeer, type RelayKind } from './relay.js';
 
 const MAX_BUNDLE_BYTES = 10_000_000;
@@ -15,11 +22,7 @@ const TCPCL = {
   tlsIsRequired: false,
 };
 
-async function configuration(
-  { window }: Scenario,
-  port: number,
-  sinkPort: number,
-): Promise<object> {
+async function configuration(scenario: Scenario, port: number, sinkPort: number): Promise<object> {
   const induct = {
     ...{ ...TCPCL, name: 'in', boundPort: port },
     ...{ numRxCircularBufferElements: 200, numRxCircularBufferBytesPerElement: 65_536 },
@@ -28,9 +31,8 @@ async function configuration(
   const outduct = {
     ...{ ...TCPCL, name: 'out', nextHopNodeId: sinkNode(0) },
     ...{ remoteHostname: '127.0.0.1', remotePort: sinkPort },
-    // HDTN gives half of its pipeline to bundles that cut through, and half to stored ones.
-    maxNumberOfBundlesInPipeline: 2 * window,
-    maxSumOfBundleBytesInPipeline: 2 * window * MAX_BUNDLE_BYTES,
+    maxNumberOfBundlesInPipeline: linkWindow(scenario),
+    maxSumOfBundleBytesInPipeline: linkWindow(scenario) * MAX_BUNDLE_BYTES,
     ...{ tcpclAllowOpportunisticReceiveBundles: false, tryUseTls: false, useTlsVersion1_3: false },
     ...{ doX509CertificateVerification: false, verifySubjectAltNameInX509Certificate: false },
     certificationAuthorityPemFileForVerification: '',

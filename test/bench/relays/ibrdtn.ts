@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort } from '../../harness/ports.js';
 import { tempDir } from '../../harness/resources.js';
-import { endpoint, RELAY_NODE, sinkNode } from '../scenario.js';
+import { endpoint, linkWindow, RELAY_NODE, sinkNode } from '../scenario.js';
 import { runPeer, type RelayKind } from './relay.js';
 
 /** Its `security_level` for "accept only authenticated bundles". */
@@ -12,13 +12,13 @@ const REQUIRE_BAB = 1;
 export const IBR_DTN: RelayKind = {
   name: 'IBR-DTN',
   variable: 'CARAVAN_IBRDTN',
-  async start({ window }, [sinkPort], keys) {
+  async start(scenario, [sinkPort], keys) {
     const [cwd, port] = [tempDir(), await freePort()];
     const settings = {
       local_uri: endpoint(RELAY_NODE),
       api_socket: join(cwd, 'api'),
       routing: 'default',
-      limit_bundles_in_transit: window,
+      limit_bundles_in_transit: linkWindow(scenario),
       keepalive_timeout: 0,
       ...{ discovery_announce: 0, dht_enabled: 'no' },
       ...{ net_interfaces: 'link', net_link_type: 'tcp', net_link_interface: 'lo' },

@@ -3,7 +3,10 @@ import {
   bytesLength,
   compileEidPattern,
   decodeBundle,
+  decodePrimary,
+  handlingOf,
   prepareForHop,
+  wholeBundleId,
   type Eid,
 } from '@caravan/bundle';
 import {
@@ -116,6 +119,14 @@ function conclude(
   awaitSignal(transaction, parcel, nextHop, schedule);
 }
 
+/** The ID of a bundle that leaves nothing else to do once it is sent. Its other blocks stay unread. */
+function idIfDone({ item }: Held): string | undefined {
+  if (item.custody) return undefined;
+  const { format, primary } = decodePrimary(bytesOf(item));
+  const bare = { format, primary, blocks: [] };
+  return primary.fragment || handlingOf(bare).reports.length > 0 ? undefined : wholeBundleId(bare);
+}
+
 export async function settle(agent: Agent, request: SettleRequest): Promise<void> {
   const { store, leases } = agent;
   const { nextHop } = request;
@@ -135,7 +146,9 @@ export async function settle(agent: Agent, request: SettleRequest): Promise<void
   const transaction = new Transaction(agent);
   // A custody signal can arrive before the link's acknowledgement, and release the bundle meanwhile.
   for (const held of sent.filter((one) => !isGone(one))) {
-    conclude(transaction, parcelOf(held.item), nextHop, schedule);
+    const id = idIfDone(held);
+    if (id) transaction.note('forwarded', id, { peer: nextHop });
+    else conclude(transaction, parcelOf(held.item), nextHop, schedule);
     transaction.remove(held);
   }
   const [again, later, suspects]: [Place[], Place[], Place[]] = [[], [], []];

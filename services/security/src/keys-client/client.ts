@@ -12,7 +12,7 @@ export interface KeysClient extends Crypto {
 }
 
 /** A batch of bundles makes several requests, so that both services work on it at once. */
-const MAX_QUICK_OPERATIONS = 256;
+const MAX_QUICK_OPERATIONS = 128;
 const MAX_RSA_OPERATIONS = 64;
 /** Longer streams have their own few places, so that they never hold up the shorter ones. */
 const LONG_STREAM_BYTES = 4 * 1024 * 1024;
