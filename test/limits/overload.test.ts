@@ -2,7 +2,14 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { bundleId, decodeBundle, payloadBlock, encodeToBytes, fragmentBundle, PRIORITY } from '@caravan/bundle';
+import {
+  bundleId,
+  decodeBundle,
+  payloadBlock,
+  encodeToBytes,
+  fragmentBundle,
+  PRIORITY,
+} from '@caravan/bundle';
 import { CaravanClient } from '@caravan/client';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { PAST_A_LIMIT } from '../fuzz/past-a-limit.js';

@@ -71,7 +71,10 @@ async function toFitUnsealed(
   if (!plain.ok || !lacksPayloadCrc(plain.parts[0] ?? bundle)) return plain;
   const fitted = toFit(bundle, maxBytes - PAYLOAD_CRC_BYTES, resumable);
   if (!fitted.ok) return plain;
-  return { ...fitted, parts: await withPayloadCrcs(fitted.parts, payloadOf(bundle), node.payloads) };
+  return {
+    ...fitted,
+    parts: await withPayloadCrcs(fitted.parts, payloadOf(bundle), node.payloads),
+  };
 }
 
 function cannotSeal(refusal: Refusal, hop: HopRuling, { nextHop }: Departure): Rejection {
