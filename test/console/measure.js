@@ -1,5 +1,6 @@
 // How long the console's pages take on a running node: `node test/console/measure.js DATA`.
 // It is meant for the node of `npm run soak:backlog -- --keep DATA`, and cancels one bundle there.
+/* global document, location */
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { chromium } from 'playwright-core';

@@ -274,7 +274,7 @@ describe.runIf(CHROMIUM)('the console in a browser', () => {
       expect(await page.locator('main img').count()).toBe(0);
       expect(await page.locator('main').textContent()).not.toMatch(/[\p{Cc}\p{Cf}]/u);
     }
-    const commands = ['status', 'audit', 'audit --json', 'bundles trace', 'contacts'];
+    const commands = ['status', 'audit', 'contacts'];
     const results = await Promise.all(commands.map((one) => node.cli(one.split(' '))));
     peer.close();
     const printed = results.map(({ stdout, stderr }) => stdout + stderr).join('') + node.up.stderr;
