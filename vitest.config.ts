@@ -1,13 +1,36 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
+import { SlowestFirst } from './test/harness/sequencer.js';
+
+/** These leave nothing running, so they can share a process and load the source once. */
+const SHARING = [
+  '{cli,libs/*,services/*}/test/**/*.test.ts',
+  'test/{formats,fuzz,manual,suites}/*.test.ts',
+];
+const NEVER = ['**/node_modules/**', 'test/containers/**'];
+
+const shared = {
+  setupFiles: ['test/harness/after-each-file.ts'],
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+};
 
 export default defineConfig({
   test: {
-    include: ['{libs,services}/*/test/**/*.test.ts', 'cli/test/**/*.test.ts', 'test/**/*.test.ts'],
-    exclude: ['**/node_modules/**', 'test/containers/**'],
     globalSetup: ['test/harness/global-setup.ts'],
-    setupFiles: ['test/harness/after-each-file.ts'],
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
-    maxWorkers: 2,
+    // Tests of running nodes spend much of their time waiting.
+    maxWorkers: Math.min(availableParallelism() * 2, 8),
+    sequence: { sequencer: SlowestFirst },
+    projects: [
+      { test: { ...shared, name: 'code', include: SHARING, exclude: NEVER, isolate: false } },
+      {
+        test: {
+          ...shared,
+          name: 'nodes',
+          include: ['test/**/*.test.ts'],
+          exclude: [...NEVER, ...SHARING],
+        },
+      },
+    ],
   },
 });

@@ -2,12 +2,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
+import { constants, setPriority } from 'node:os';
 import { join } from 'node:path';
 import { root } from './workspace.js';
 
 const CACHE = join(root, '.cache');
-/** The slowest first. */
 const STATIC_CHECKS = {
   ESLint: ['eslint', '.', '--max-warnings=0'],
   TypeScript: ['tsc', '--incremental', '--tsBuildInfoFile', join(CACHE, 'tsbuildinfo')],
@@ -16,53 +15,53 @@ const STATIC_CHECKS = {
   'buf lint': ['buf', 'lint'],
 };
 
-async function runTool([tool, ...args], stdio) {
-  const child = spawn(join(root, 'node_modules/.bin', tool), args, { cwd: root, stdio });
-  let output = '';
-  for (const stream of [child.stdout, child.stderr]) stream?.on('data', (text) => (output += text));
-  const [status] = await once(child, 'close');
-  return { passed: status === 0, output };
+function start([tool, ...args], stdio) {
+  return spawn(join(root, 'node_modules/.bin', tool), args, { cwd: root, stdio });
 }
 
-/** Returns the names of those that failed. */
+/** One after another, on the processor time that the tests leave. */
 async function runStaticChecks() {
-  const waiting = Object.entries(STATIC_CHECKS);
-  const failed = [];
-  console.log(`==> ${Object.keys(STATIC_CHECKS).join(', ')}`);
-  async function work() {
-    for (let next; (next = waiting.shift());) {
-      const [name, command] = next;
-      const startedAt = Date.now();
-      const { passed, output } = await runTool(command, ['ignore', 'pipe', 'pipe']);
-      const seconds = Math.round((Date.now() - startedAt) / 1000);
-      console.log(`${output}    ${name}: ${passed ? 'ok' : 'FAILED'} (${seconds} s)`);
-      if (!passed) failed.push(name);
-    }
+  const results = [];
+  for (const [name, command] of Object.entries(STATIC_CHECKS)) {
+    const child = start(command, ['ignore', 'pipe', 'pipe']);
+    setPriority(child.pid, constants.priority.PRIORITY_BELOW_NORMAL);
+    let output = '';
+    for (const stream of [child.stdout, child.stderr])
+      stream.on('data', (text) => (output += text));
+    const [status] = await once(child, 'close');
+    results.push({ name, output, passed: status === 0 });
   }
-  await Promise.all(Array.from({ length: availableParallelism() }, work));
-  return failed;
+  return results;
 }
 
 async function runTests(selection) {
   const file = join(CACHE, 'test-results.json');
   rmSync(file, { force: true });
-  console.log('==> Tests');
   const reporters = ['--reporter=default', '--reporter=json', `--outputFile.json=${file}`];
-  const { passed } = await runTool(['vitest', 'run', ...reporters, ...selection], 'inherit');
+  const [status] = await once(
+    start(['vitest', 'run', ...reporters, ...selection], 'inherit'),
+    'close',
+  );
   const results = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : {};
   return {
     passed: results.numPassedTests ?? 0,
     // A file that does not load, or an error outside any test, fails the run but no test.
-    failed: Math.max(results.numFailedTests ?? 0, passed ? 0 : 1),
+    failed: Math.max(results.numFailedTests ?? 0, status === 0 ? 0 : 1),
     skipped: (results.numPendingTests ?? 0) + (results.numTodoTests ?? 0),
   };
 }
 
 mkdirSync(CACHE, { recursive: true });
 const selection = process.argv.slice(2);
-const failedChecks = selection.length === 0 ? await runStaticChecks() : [];
-const tests = await runTests(selection);
-const failed = tests.failed + failedChecks.length;
-if (failedChecks.length > 0) console.log(`Failed before the tests: ${failedChecks.join(', ')}`);
+const everything = selection.length === 0;
+console.log(`==> ${['Tests', ...(everything ? Object.keys(STATIC_CHECKS) : [])].join(', ')}`);
+const [tests, checks] = await Promise.all([
+  runTests(selection),
+  everything ? runStaticChecks() : [],
+]);
+for (const { name, output, passed } of checks) {
+  console.log(`${output}${name}: ${passed ? 'ok' : 'FAILED'}`);
+}
+const failed = tests.failed + checks.filter(({ passed }) => !passed).length;
 console.log(`${tests.passed} passed, ${failed} failed, ${tests.skipped} skipped`);
 process.exitCode = failed === 0 ? 0 : 1;

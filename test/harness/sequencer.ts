@@ -1,0 +1,15 @@
+import { BaseSequencer, type TestSpecification } from 'vitest/node';
+
+/** Files that mostly wait. Started last, one of them would keep the run going alone. */
+const SLOWEST = ['/chaos/', '/replicas/', '/limits/', '/lossy-link', '/cluster', '/mission'];
+
+export class SlowestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const rank = ({ moduleId, project }: TestSpecification): number => {
+      if (SLOWEST.some((part) => moduleId.slice(project.config.root.length).includes(part)))
+        return 0;
+      return project.config.isolate ? 1 : 2;
+    };
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
