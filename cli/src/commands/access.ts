@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { compileEidPattern } from '@caravan/bundle';
 import { operatorApi, type Connection } from '@caravan/client';
 import { AccessGrant } from '@caravan/contracts';
+import { formatTime } from '@caravan/wording';
 import { Option, type Command } from 'commander';
 import {
   credentialsFolder,
@@ -17,7 +18,6 @@ import { UsageError } from '../exit.js';
 import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
 import { note, print, printJson, printTable, type Cell } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
-import { formatTime } from '../terminal/units.js';
 
 interface Options extends NodeOptions {
   readonly role: string;

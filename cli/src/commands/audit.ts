@@ -1,13 +1,13 @@
 import { operatorApi, type Connection } from '@caravan/client';
 import type { AuditRecord } from '@caravan/contracts';
 import { parseDurationMs } from '@caravan/platform';
+import { formatTime, plural } from '@caravan/wording';
 import { Option, type Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { listOf, oneOf, parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
 import { note, print, printJson, printTable } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
-import { formatTime, plural } from '../terminal/units.js';
 
 interface Options extends NodeOptions {
   readonly kind?: string[];

@@ -2,14 +2,17 @@ import { CaravanClient, type Connection } from '@caravan/client';
 import type { BundleEvent, HeldBundle } from '@caravan/contracts';
 import { bundleTree } from '@caravan/inspect';
 import { parseDurationMs } from '@caravan/platform';
-import { Option, type Command } from 'commander';
 import {
   describeEvent,
   describeProtection,
   describeWait,
+  formatBytes,
+  formatDuration,
+  formatTime,
   holdingName,
   HOLDINGS,
 } from '@caravan/wording';
+import { Option, type Command } from 'commander';
 import { describeHeld, heldBundles } from '../bundles/held.js';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
@@ -17,7 +20,6 @@ import { treeLines } from '../inspect/tree-lines.js';
 import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
 import { note, print, printJson, printTable } from '../terminal/output.js';
 import { paint, printable } from '../terminal/text.js';
-import { formatBytes, formatDuration, formatTime } from '../terminal/units.js';
 
 interface Options extends NodeOptions {
   readonly from?: string;

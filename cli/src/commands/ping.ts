@@ -3,15 +3,14 @@ import { FORMAT_NAMES, nodeOf, parseEid, type Eid, type FormatName } from '@cara
 import { CaravanClient } from '@caravan/client';
 import type { IdentifyResponse } from '@caravan/contracts';
 import { parseDurationMs, pause } from '@caravan/platform';
+import { describeProtection, formatDuration } from '@caravan/wording';
 import { Option, type Command } from 'commander';
-import { describeProtection } from '@caravan/wording';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
 import { stopSignal } from '../terminal/interrupt.js';
 import { print, printJson } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
-import { formatDuration } from '../terminal/units.js';
 
 interface Options extends NodeOptions {
   readonly count: number;

@@ -1,8 +1,8 @@
 import { parseEid } from '@caravan/bundle';
 import { CaravanClient, CaravanError, type Delivery } from '@caravan/client';
 import { parseDurationMs } from '@caravan/platform';
+import { describeProtection, formatBytes, plural } from '@caravan/wording';
 import type { Command } from 'commander';
-import { describeProtection } from '@caravan/wording';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer, UsageError } from '../exit.js';
 import { openOutput, type SavePayload } from '../recv/files.js';
@@ -12,7 +12,6 @@ import { stopSignal } from '../terminal/interrupt.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { ProgressBar } from '../terminal/progress.js';
 import { printable } from '../terminal/text.js';
-import { formatBytes, plural } from '../terminal/units.js';
 
 interface Options extends NodeOptions {
   readonly count?: number;

@@ -1,12 +1,12 @@
 import { parseEid } from '@caravan/bundle';
 import { CaravanClient } from '@caravan/client';
 import { parseDurationMs } from '@caravan/platform';
+import { formatBytes } from '@caravan/wording';
 import type { Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { parsedBy, withExamples } from '../terminal/help.js';
 import { note, printJson, printTable } from '../terminal/output.js';
-import { formatBytes } from '../terminal/units.js';
 
 interface Options extends NodeOptions {
   readonly name?: string;

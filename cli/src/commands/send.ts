@@ -1,6 +1,7 @@
 import { FORMAT_NAMES, parseEid, PRIORITY, REPORT_KINDS } from '@caravan/bundle';
 import { CaravanClient, type Report, type SendOptions } from '@caravan/client';
 import { parseDurationMs } from '@caravan/platform';
+import { formatBytes } from '@caravan/wording';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { UsageError } from '../exit.js';
@@ -10,7 +11,6 @@ import { listOf, oneOf, parsedBy, wholeNumber, withExamples } from '../terminal/
 import { stopSignal } from '../terminal/interrupt.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
-import { formatBytes } from '../terminal/units.js';
 
 /** The flags that have the names of the client's options. */
 type SameName = Omit<SendOptions, 'destination' | 'source' | 'lifetimeMs' | 'reports'>;

@@ -5,12 +5,18 @@ import { join } from 'node:path';
 import { keysApi, operatorApi, type Sent } from '@caravan/client';
 import type { BundleEvent, GetStatusResponse } from '@caravan/contracts';
 import { pause } from '@caravan/platform';
-import { describeEvent, describeProtection, describeWait } from '@caravan/wording';
+import {
+  describeEvent,
+  describeProtection,
+  describeWait,
+  formatBytes,
+  formatDuration,
+  plural,
+} from '@caravan/wording';
 import { describeHeld, heldBundles } from '../bundles/held.js';
 import { NegativeAnswer } from '../exit.js';
 import { print } from '../terminal/output.js';
 import { paint, printable } from '../terminal/text.js';
-import { formatBytes, formatDuration, plural } from '../terminal/units.js';
 import type { Mission } from './mission.js';
 import type { DemoNode } from './node.js';
 

@@ -1,10 +1,10 @@
 import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { KeyInfo, RevocationListInfo } from '@caravan/contracts';
+import { formatTime, plural } from '@caravan/wording';
 import { UsageError } from '../exit.js';
 import { note, print, printJson, printTable, type Cell } from '../terminal/output.js';
 import { printable, type Colour } from '../terminal/text.js';
-import { formatTime, plural } from '../terminal/units.js';
 import type { CommonOptions } from './options.js';
 
 export interface Outcome {

@@ -2,11 +2,11 @@ import { policyApi } from '@caravan/client';
 import type { PolicyInForce } from '@caravan/contracts';
 import { readText } from '@caravan/documents';
 import { checkPolicies, Policy } from '@caravan/policy';
+import { formatTime } from '@caravan/wording';
 import { withConnection, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { printable, printableLines } from '../terminal/text.js';
-import { formatTime } from '../terminal/units.js';
 import { describeFinding } from './check.js';
 import { keyNamesOf } from './running-node.js';
 

@@ -1,6 +1,6 @@
+import { formatDuration } from '@caravan/wording';
 import { secondsIn, formatRate, type Clock } from '../contacts/wording.js';
 import { printTable } from '../terminal/output.js';
-import { formatDuration } from '../terminal/units.js';
 
 /** One hop of a route. What is undefined has no limit. */
 export interface Step {

@@ -10,12 +10,12 @@ import {
   type Route,
   type Search,
 } from '@caravan/cgr';
+import { formatBytes, formatDuration, plural } from '@caravan/wording';
 import { openPlan } from '../contacts/plan-file.js';
 import { dateClock, relativeClock, secondsIn, type Clock } from '../contacts/wording.js';
 import { NegativeAnswer, UsageError } from '../exit.js';
 import { print, printJson } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
-import { formatBytes, formatDuration, plural } from '../terminal/units.js';
 import { printSteps, stepsAsJson, type Step } from './hops.js';
 
 export interface FileQuestion {

@@ -1,9 +1,8 @@
 import type { CaravanClient, Sent } from '@caravan/client';
 import type { BundleEvent } from '@caravan/contracts';
-import { describeEvent } from '@caravan/wording';
+import { describeEvent, formatDuration } from '@caravan/wording';
 import { NegativeAnswer } from '../exit.js';
 import { note } from '../terminal/output.js';
-import { formatDuration } from '../terminal/units.js';
 
 export const GOALS = ['delivered', 'forwarded', 'custody'] as const;
 export type Goal = (typeof GOALS)[number];

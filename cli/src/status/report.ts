@@ -1,8 +1,7 @@
 import type { GetStatusResponse, InventoryResponse, LinkState } from '@caravan/contracts';
-import { describeWait } from '@caravan/wording';
+import { describeWait, formatBytes, formatDuration, plural } from '@caravan/wording';
 import { print, printTable, type Cell } from '../terminal/output.js';
 import { paint, printable, type Colour } from '../terminal/text.js';
-import { formatBytes, formatDuration, plural } from '../terminal/units.js';
 
 const MOST_QUEUES = 20;
 

@@ -1,5 +1,5 @@
+import { formatBytes } from '@caravan/wording';
 import { printable } from './text.js';
-import { formatBytes } from './units.js';
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;

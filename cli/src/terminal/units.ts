@@ -1,1 +1,0 @@
-export { formatBytes, formatDuration, formatTime, plural } from '@caravan/wording';
