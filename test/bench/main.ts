@@ -14,7 +14,7 @@ const NAMES = [...WORKLOADS.map(({ name }) => name), ...Object.keys(AT_REST)];
 const USAGE = `Usage: npm run bench -- [WORKLOAD]... [--runs N] [--seconds N] [--json FILE]
        npm run bench -- --publish FILE
 
-  --runs N        runs that count, after one to warm up (default 3)
+  --runs N        runs that count, after a longer one to warm up (default 3)
   --seconds N     the length of a run (default 3)
   --json FILE     also write the results there
   --publish FILE  put such results into docs/performance.md, and measure nothing
@@ -90,7 +90,11 @@ function checkPeers(names: readonly string[]): void {
   }
 }
 
-async function measure(names: readonly string[], schedule: Schedule): Promise<Results> {
+async function measure(
+  names: readonly string[],
+  schedule: Schedule,
+  json?: string,
+): Promise<Results> {
   const { runs, seconds } = schedule;
   const results: Results = {
     machine: machine(schedule),
@@ -115,6 +119,8 @@ async function measure(names: readonly string[], schedule: Schedule): Promise<Re
     } catch (error) {
       console.error(`${name} failed: ${(error as Error).message}`);
       process.exitCode = 1;
+    } finally {
+      if (json !== undefined) writeFileSync(json, `${JSON.stringify(results, null, 2)}\n`);
     }
   }
   return results;
@@ -126,9 +132,8 @@ if (published === undefined) {
   // As in the services: otherwise V8 marks this whole heap for every few large bundles.
   setFlagsFromString('--heap-growing-percent=300');
   checkPeers(names);
-  const results = await measure(names, schedule);
+  const results = await measure(names, schedule, json);
   console.log(['', results.machine, ...Object.values(tables(results))].join('\n\n').slice(1));
-  if (json !== undefined) writeFileSync(json, `${JSON.stringify(results, null, 2)}\n`);
 } else {
   publish(JSON.parse(readFileSync(published, 'utf8')) as Results);
 }
