@@ -1,4 +1,5 @@
 // Rules of the three drafts on what blocks hold and where they stand.
+import { constants, createCipheriv, createHash, publicEncrypt, randomBytes } from 'node:crypto';
 import { addEsb, addPcb, addPib, describeBsp, processBsp } from '@caravan/bsp';
 import {
   BLOCK_FLAG,
@@ -6,6 +7,7 @@ import {
   ByteWriter,
   checkBundle,
   decodeBundle,
+  encodeBlock,
   fragmentAt,
   fragmentBundle,
   prepareForHop,
@@ -15,7 +17,17 @@ import {
 } from '@caravan/bundle';
 import { describe, expect, test } from 'vitest';
 import { carry, forged, ibrKeys, nodeWith, passes, textOf } from '../security/rig.js';
-import { captureKeys, hex, node, overTheWire, plain, sent, typesOf } from '../suites/rig.js';
+import {
+  captureKeys,
+  hex,
+  node,
+  overTheWire,
+  plain,
+  privateKeyOf,
+  resultsOf,
+  sent,
+  typesOf,
+} from '../suites/rig.js';
 
 const crypto = await captureKeys('ibr-dtn');
 const [ALPHA, GATE, BRAVO] = ['dtn://alpha', 'dtn://gate', 'dtn://bravo'];
@@ -217,6 +229,31 @@ describe('draft-irtf-dtnrg-bundle-security-01', () => {
     const [first, ...others] = fragmentBundle(secured, 2500).map(typesOf);
     expect([first, others.flat()]).toEqual([[3, 4, 4, 1], others.map(() => 1)]);
     expect(others).not.toEqual([]);
+  });
+
+  test('a CH that holds several headers gives them all back in its place', async () => {
+    const signed = await sign(await sign(plain('bp4')));
+    const [bek, iv] = [randomBytes(16), randomBytes(16)];
+    const encrypted = (info, plaintext) => {
+      const key = createHash('sha256').update(bek).update(iv).update(hex(info)).digest();
+      const cipher = createCipheriv('aes-128-cbc', key.subarray(0, 16), iv);
+      return Buffer.concat([cipher.update(plaintext), cipher.final()]);
+    };
+    const padding = constants.RSA_PKCS1_PADDING;
+    const wrapped = publicEncrypt({ key: privateKeyOf('ibr-dtn', 'bravo'), padding }, bek);
+    const pshs = Buffer.concat(signed.blocks.slice(0, 2).map((psh) => encodeBlock(signed, psh)));
+    const ch = (writer) => ({ type: 4, flags: 0, crcType: 'none', data: writer.finish() });
+    const payload = signed.blocks[2];
+    const secured = withBlocks(signed, [
+      ch(new ByteWriter().fixed(2, 0x3803).sdnv(1).counted(iv).counted(wrapped)),
+      ch(new ByteWriter().fixed(2, 0x1803).sdnv(1).counted(encrypted('03 03 01', pshs))),
+      withData(payload, encrypted('04 01', payload.data)),
+    ]);
+    expect(resultsOf(await processBsp(overTheWire(secured), node('bravo'), crypto))).toEqual([
+      'pcb decrypted',
+      'pib verified',
+      'pib verified',
+    ]);
   });
 
   test('a PSH on a fragment has its offset and length as its parameters', async () => {

@@ -81,20 +81,20 @@ export async function openLayer(bundle: Bundle, opening: Opening, crypto: Crypto
   const decrypted = await decryptPieces(bundle, { key, first }, pieces, crypto);
   if (!decrypted.ok) return decrypted.cause === 'invalid' ? UNDECRYPTABLE : decrypted;
 
-  const changes = new Map<Block, Block | undefined>(
+  const changes = new Map<Block, Block | Block[] | undefined>(
     layer.firsts.map(({ block }) => [block, undefined]),
   );
   const uncovered: Block[] = [];
   for (const [index, carrier] of carriers.entries()) {
     const plaintext = decrypted.items[index] as Uint8Array;
-    const block = decapsulate(bundle, carrier, plaintext);
-    if (block === undefined || !mayHide(carrier, block)) {
+    const blocks = decapsulate(bundle, carrier, plaintext);
+    if (!blocks?.every((block) => mayHide(carrier, block))) {
       // Under CBC this must look like a failure of the padding, or it would be an oracle.
       if (layout.cipher === 'aes-cbc') return UNDECRYPTABLE;
       return failure('malformed', 'what was decrypted is not a block that may be encapsulated');
     }
-    changes.set(carrier.block, block);
-    uncovered.push(block);
+    changes.set(carrier.block, blocks);
+    uncovered.push(...blocks);
   }
   const plaintext = decrypted.items[carriers.length];
   if (plaintext !== undefined) {

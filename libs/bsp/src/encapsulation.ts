@@ -1,6 +1,6 @@
 import {
   BLOCK_FLAG,
-  decodeBlock,
+  decodeBlocks,
   encodeBlock,
   freeBlockNumber,
   replaceBlock,
@@ -24,15 +24,19 @@ export function encapsulate(bundle: Bundle, block: Block): Uint8Array {
   return encodeBlock(bundle, { ...withData(block, block.data), flags });
 }
 
-/** §2.4: the EID references in the plaintext are stale, so those of the carrier take their place. */
+/**
+ * §2.4: the EID references in the plaintext are stale, so those of the carrier take their place.
+ * A carrier holds one block, but in draft 01 (§2.4) it may hold several.
+ */
 export function decapsulate(
   bundle: Bundle,
   carrier: SecurityBlock,
   plaintext: Uint8Array,
-): Block | undefined {
+): Block[] | undefined {
   const eidReferences = carrier.asb?.inheritedEids ?? [];
-  const block = unlessMalformed(() => decodeBlock(bundle, plaintext, { eidReferences }));
-  return block && withData(block, block.data);
+  const blocks = unlessMalformed(() => decodeBlocks(bundle, plaintext, { eidReferences }));
+  if (blocks === undefined || (blocks.length > 1 && bundle.format !== 'bp4')) return undefined;
+  return blocks.map((block) => withData(block, block.data));
 }
 
 /** A number may be handed out again while its block is hidden. PIBs cover those of security blocks. */

@@ -65,7 +65,7 @@ export function topOfStack({ format, blocks: [first] }: Bundle): number {
 /** Puts each value in the place of its key, or removes the key where the value is undefined. */
 export function replaceBlocks(
   bundle: Bundle,
-  changes: ReadonlyMap<Block, Block | undefined>,
+  changes: ReadonlyMap<Block, Block | Block[] | undefined>,
 ): Bundle {
   if (changes.size === 0) return bundle;
   const blocks = bundle.blocks.flatMap((block) =>
