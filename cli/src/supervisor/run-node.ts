@@ -1,15 +1,13 @@
 import { once } from 'node:events';
-import { accessSync, constants, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { accessSync, constants, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   loadConfig,
-  nodeRecordFile,
   readNodeRecord,
   resolvePath,
   serveMetrics,
   SERVICE_NAMES,
   type Config,
-  type Logger,
   type NatsServer,
   type NodeRecord,
 } from '@caravan/platform';
@@ -26,6 +24,7 @@ import { lockDataFolder } from './lock.js';
 import { processLogger } from './logging.js';
 import { NodeMetrics } from './metrics.js';
 import { endOrphans } from './orphans.js';
+import { recordWriter } from './record-writer.js';
 import type { SettingPath, Settings } from './settings.js';
 import { Supervisor } from './supervisor.js';
 
@@ -73,16 +72,6 @@ function makeDataFolder({ config, faultIn }: Settings): void {
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     throw faultIn(['data'], `${config.data} is not a folder that this user can write to (${code})`);
-  }
-}
-
-function writeRecord(data: string, record: NodeRecord, log: Logger): void {
-  const file = nodeRecordFile(data);
-  try {
-    writeFileSync(`${file}.tmp`, `${JSON.stringify(record, undefined, 2)}\n`, { mode: 0o600 });
-    renameSync(`${file}.tmp`, file);
-  } catch (error) {
-    log.debug({ err: error }, `cannot write ${file}`);
   }
 }
 
@@ -140,8 +129,9 @@ async function supervise(
     ...{ version: 1, id, pid: process.pid, state: 'starting' },
     ...{ api, metrics, listen, credentials, config: configFile, ports, processes: [] },
   };
+  const writeRecord = recordWriter(data, log);
   const note = (changes: Partial<NodeRecord>): void =>
-    writeRecord(data, (record = { ...record, ...changes }), log);
+    writeRecord((record = { ...record, ...changes }));
   const onChange = (processes: NodeRecord['processes']): void => note({ processes });
   const supervisor = new Supervisor({ launches, replicas, onChange }, log);
   control.kill.addEventListener('abort', () => supervisor.kill());
