@@ -12,7 +12,7 @@ import {
   type ServiceName,
 } from '@caravan/platform';
 import fc from 'fast-check';
-import { afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import {
   startNats,
   startService,
@@ -104,6 +104,16 @@ describe('a call on the bus', () => {
     await failed;
     expect(await waitFor('an answer', ask)).toMatchObject({ decisions: [] });
   });
+});
+
+it('a service finds the bus again although the clock has stepped back since it connected', async () => {
+  const realNow = Date.now;
+  const ahead = vi.spyOn(Date, 'now').mockImplementation(() => realNow() + 7_200_000);
+  const { context } = await replicaOf('cla').finally(() => ahead.mockRestore());
+  await nats.stop();
+  await waitFor('the loss to show', () => !context.bus.connected);
+  await nats.start();
+  expect(await waitFor('the bus', () => context.bus.connected)).toBe(true);
 });
 
 describe('a blob', () => {

@@ -40,11 +40,25 @@ class WholeMessageTransport extends NodeTransport {
   }
 }
 
+/** nats.js spaces its attempts by the wall clock, and would wait out the whole of a step back. */
+function redialDespiteClockSteps({ protocol }: NatsConnectionImpl): void {
+  const { options, servers } = protocol;
+  const delayMs = options.reconnectDelayHandler;
+  options.reconnectDelayHandler = () => {
+    for (const server of servers.getServers()) {
+      if (server.lastConnect > Date.now()) server.lastConnect = 0;
+    }
+    return delayMs?.() ?? options.reconnectTimeWait ?? 0;
+  };
+}
+
 /** The `connect` of nats.js, over that transport. */
-export function connect(options: ConnectionOptions): Promise<NatsConnection> {
+export async function connect(options: ConnectionOptions): Promise<NatsConnection> {
   setTransportFactory({
     factory: () => new WholeMessageTransport(),
     dnsResolveFn: nodeResolveHost,
   });
-  return NatsConnectionImpl.connect(options);
+  const connection = (await NatsConnectionImpl.connect(options)) as NatsConnectionImpl;
+  redialDespiteClockSteps(connection);
+  return connection;
 }
