@@ -62,18 +62,19 @@ function keepLogs({ sites, servers }: Network, folder: string): void {
   servers.forEach(({ log }, at) => writeFileSync(join(folder, `server-${at}.log`), log));
 }
 
-async function run(options: Options): Promise<number> {
+async function run(options: Options, signal: AbortSignal): Promise<number> {
   const { seed, bundles, logs } = options;
   console.error(`Starting three nodes. Seed: ${seed}`);
   const network = await startNetwork(copyOfBuild(options.mutant ? ACKNOWLEDGE_BEFORE_WRITE : []));
   if (!network.disks) console.error('No disk is filled: `unshare` cannot mount a small one here.');
   const rounds = scheduleOf(network, options);
+  console.error(`${options.faults} faults in ${rounds.length} rounds`);
   const outcome = await runTrial(network, {
-    ...{ seed, bundles, rounds },
+    ...{ seed, bundles, rounds, signal },
     onRound(result) {
       const place = `${rounds.indexOf(result.round) + 1}/${rounds.length}`;
       console.error(`${new Date().toJSON().slice(11, 21)} ${place} ${describeRound(result)}`);
-      if (result.resumeMs > RESUME_LIMIT_MS) keepLogs(network, logs);
+      keepLogs(network, logs);
     },
   }).finally(() => keepLogs(network, logs));
   const breaches = breachesOf(outcome, RESUME_LIMIT_MS);
@@ -95,5 +96,7 @@ try {
   console.error(`${(error as Error).message}\n\n${USAGE}`);
   process.exit(2);
 }
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void end(1));
-await end(await run(options).catch((error: unknown) => (console.error(error), 1)));
+// Ctrl-C reaches the nodes too, so only SIGTERM leaves something to check.
+const stopping = new AbortController();
+process.once('SIGINT', () => void end(1)).once('SIGTERM', () => stopping.abort());
+await end(await run(options, stopping.signal).catch((error: unknown) => (console.error(error), 1)));

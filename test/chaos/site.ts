@@ -1,6 +1,10 @@
 import { CaravanClient, operatorApi } from '@caravan/client';
+import type { ProcessRecord } from '@caravan/platform';
 import { TestNode, waitFor, type NodeOptions } from '../harness/index.js';
 import { Clock } from './clock.js';
+
+/** Throws if the supervisor's record names a process that is gone. */
+const isRunning = ({ pid, ready }: ProcessRecord): boolean => ready && process.kill(pid, 0);
 
 /** One node of the network, with a clock of its own and an application's connection to it. */
 export class Site {
@@ -29,7 +33,11 @@ export class Site {
   async start(program?: string): Promise<void> {
     this.earlierLog = this.log;
     await this.node.start(program);
-    this.client ??= new CaravanClient({ ...this.node.access, patienceMs: Infinity });
+    this.client ??= new CaravanClient({
+      ...this.node.access,
+      address: () => this.node.record.api,
+      patienceMs: Infinity,
+    });
   }
 
   /** Sends SIGTERM. The function that it returns waits until the process has ended. */
@@ -45,7 +53,7 @@ export class Site {
     await waitFor(`every process of ${this.name}`, () => {
       const { processes } = this.node.record;
       const services = processes.filter(({ service }) => service !== 'nats');
-      return services.length === expected && processes.every(({ ready }) => ready);
+      return services.length === expected && processes.every(isRunning);
     });
   }
 

@@ -16,6 +16,8 @@ export interface Trial {
   readonly rounds: readonly Round[];
   /** Whether the bp6 bundles ask for custody. Default: true. */
   readonly custody?: boolean;
+  /** Ends the trial, as failed, after the round under way. */
+  readonly signal?: AbortSignal;
   readonly onRound?: (result: RoundResult) => void;
 }
 
@@ -73,21 +75,27 @@ export async function runTrial(network: Network, trial: Trial): Promise<Outcome>
     );
   }
 
-  for (const [at, round] of trial.rounds.entries()) {
-    const strikes = await Promise.all(round.faults.map(async (fault) => fault.aim()));
-    await traffic.flood((trial.bundles * (at + 1)) / trial.rounds.length, GIVE_UP_MS);
-    await sleep(round.leadMs);
-    await Promise.race([traffic.nextAcknowledgement(), sleep(GIVE_UP_MS, 0, { ref: false })]);
-    const repairs = await Promise.all(strikes.map(async (strike) => strike()));
-    await sleep(round.lastsMs);
-    const [resumeMs] = await Promise.all([
-      timeToFlow(traffic, checker),
-      ...repairs.map(async (repair) => repair()),
-    ]);
-    rounds.push({ round, resumeMs });
-    trial.onRound?.({ round, resumeMs });
-    if (resumeMs === Infinity) break;
-    await Promise.all([traffic.subscribeAfresh(), ...network.sites.map((site) => site.whole())]);
+  try {
+    for (const [at, round] of trial.rounds.entries()) {
+      if (trial.signal?.aborted) throw new Error(`stopped after ${at} rounds`);
+      const strikes = await Promise.all(round.faults.map(async (fault) => fault.aim()));
+      await traffic.flood((trial.bundles * (at + 1)) / trial.rounds.length, GIVE_UP_MS);
+      await sleep(round.leadMs);
+      await Promise.race([traffic.nextAcknowledgement(), sleep(GIVE_UP_MS, 0, { ref: false })]);
+      const repairs = await Promise.all(strikes.map(async (strike) => strike()));
+      await sleep(round.lastsMs);
+      const [resumeMs] = await Promise.all([
+        timeToFlow(traffic, checker),
+        ...repairs.map(async (repair) => repair()),
+      ]);
+      rounds.push({ round, resumeMs });
+      trial.onRound?.({ round, resumeMs });
+      if (resumeMs === Infinity) break;
+      await Promise.all([traffic.subscribeAfresh(), ...network.sites.map((site) => site.whole())]);
+    }
+  } catch (error) {
+    // What has been sent so far is still worth checking.
+    traffic.errors.unshift(String(error));
   }
 
   traffic.stopSending();

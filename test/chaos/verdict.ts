@@ -19,7 +19,7 @@ export function breachesOf(outcome: Outcome, resumeLimitMs = Number.MAX_VALUE): 
     [unsecured, 'delivered without their protection'],
     [duplicates['at-most-once'], 'duplicated at an at-most-once registration'],
     [stuck, 'still held or unanswered at the end'],
-    [errors.length, `failed calls, such as ${errors[0]}`],
+    [errors.length, `errors, such as ${errors[0]}`],
   ] as const;
   const slow = rounds.filter(({ resumeMs }) => resumeMs > resumeLimitMs);
   return [
