@@ -126,6 +126,11 @@ it('when the replica that owns a link is paused another takes it, and it stays w
   const { pid } = await waitFor('the owner', () =>
     node.logs().find(({ msg, url }) => msg === 'link up' && url.endsWith(`:${outward.port}`)),
   );
+  // An earlier bundle that the owner has yet to settle would rightly be sent again.
+  await waitFor('an empty queue', async () => {
+    const held = await node.cli(['bundles', 'list', '--to', 'ipn:2.*', '--json']);
+    return held.status === 0 && held.stdout === '';
+  });
   const resume = node.pauseService('cla', node.pidOf('cla', 0) === pid ? 0 : 1);
   const before = sink.bundles.length;
   await send('while paused');
