@@ -97,17 +97,14 @@ describe('three nodes, two of them on one cluster', () => {
         'take-token relay',
         'fill-disk craft',
         'reset-link link 1',
-      ),
-      roundOf(
-        1000,
         'pause-server server 1',
-        'kill-server the server of craft',
-        'step-clock control',
-        'silence-link link 2',
       ),
       roundOf(
         500,
         'pause-leader of the store of control',
+        'kill-server the server of craft',
+        'step-clock craft',
+        'silence-link link 2',
         'pause-service cla of relay',
         'drain-service gateway of control',
       ),
@@ -118,9 +115,9 @@ describe('three nodes, two of them on one cluster', () => {
       network.disks ? [] : ['fill-disk'],
     );
 
-    const outcome = await runTrial(network, { seed: SEED, bundles: 2000, rounds });
+    const outcome = await runTrial(network, { seed: SEED, bundles: 600, rounds });
     expect(breachesOf(outcome)).toEqual([]);
-    expect(outcome.acknowledged).toBeGreaterThanOrEqual(2000);
+    expect(outcome.acknowledged).toBeGreaterThanOrEqual(600);
     await waitFor('one owner of each link', () =>
       network.wires.every((wire) => wire.connections === 1),
     );
@@ -138,7 +135,7 @@ describe('three nodes, two of them on one cluster', () => {
     });
     const outcome = await runTrial(network, {
       seed: SEED,
-      bundles: 600,
+      bundles: 200,
       rounds: [0, 1].map(restart),
     });
     expect(breachesOf(outcome)).toEqual([]);

@@ -65,6 +65,10 @@ describe.concurrent('when a replica', () => {
 
       first.child.kill(signal);
       await waitFor('the second replica to take over', () => termsOf(second));
+      // A paused replica gets a share of the requests until the server drops it.
+      await waitFor('the first replica to be dropped', () =>
+        Promise.all(Array.from({ length: 16 }, () => rig.custody.inventory({}, 2000))),
+      );
       await receive(before, head, meanwhile);
       expect((await delivered(2)).sort()).toEqual(['0123456789', 'meanwhile']);
       expect(await rig.deletionOf(shortLived)).toBe('lifetime-expired');
