@@ -3,6 +3,7 @@
 import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { directImports } from './direct-imports.js';
 import { thirdPartyNotices } from './notices.js';
 import { buildStamp, root } from './workspace.js';
 
@@ -21,6 +22,7 @@ await build({
   format: 'esm',
   platform: 'node',
   target: 'node20',
+  plugins: [directImports()],
   // Native code, and packages that read .proto files from beside themselves.
   external: ['pkcs11js', '@node-rs/crc32', '@grpc/reflection', 'grpc-health-check'],
   // Bundled CommonJS dependencies call require().

@@ -44,6 +44,7 @@ export const buildStamp = () =>
       'cli',
       'pnpm-lock.yaml',
       'deploy/local/build.js',
+      'deploy/local/direct-imports.js',
       'deploy/local/notices.js',
     ),
   );

@@ -117,8 +117,9 @@ describe('authentication', () => {
 describe('roles', () => {
   test('a viewer may read, and may not send, receive, cancel or grant', async () => {
     expect(await methodsOpenTo(viewer)).toEqual([
-      ...['getStatus', 'identify', 'listAccess', 'listBundles', 'listRegistrations'],
-      ...['readAudit', 'traceBundle', 'verifyAudit'],
+      ...['createSignInLink', 'getStatus', 'identify', 'inspectBundle', 'listAccess'],
+      ...['listBundles', 'listRegistrations', 'readAudit', 'summariseDrops'],
+      ...['traceBundle', 'verifyAudit'],
     ]);
   });
 

@@ -1,7 +1,7 @@
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 /** Files that mostly wait. Started last, one of them would keep the run going alone. */
-const SLOWEST = ['/chaos/', '/replicas/', '/limits/', '/lossy-link', '/cluster', '/mission'];
+const SLOWEST = ['/chaos/', '/replicas/', '/limits/'];
 
 export class SlowestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
-import type { Address } from './config/values.js';
+import type { Address } from './config/notation.js';
 
 const MAX_CONNECTIONS = 64;
 const IDLE_TIMEOUT_MS = 5000;

@@ -34,7 +34,7 @@ export {
 export type { Config } from './config/load.js';
 export { configJsonSchema, configSchema } from './config/schema.js';
 export { parseMetricsAddress } from './config/telemetry.js';
-export { parseAddress, parseByteSize, parseDurationMs, type Address } from './config/values.js';
+export { parseAddress, parseByteSize, parseDurationMs, type Address } from './config/notation.js';
 export { openContext } from './context.js';
 export type { RunningService, ServiceContext, StartService } from './context.js';
 export { holdLease } from './lease.js';

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import type { ServiceName } from './bus/layout.js';
 import type { Config } from './config/load.js';
-import type { Address } from './config/values.js';
+import type { Address } from './config/notation.js';
 import {
   openContext,
   type RunningService,

@@ -113,7 +113,10 @@ test.each([
   [PRIVATE.export({ type: 'pkcs8', format: 'pem', ...locked }), 'under a passphrase'],
   [PRIVATE.export({ type: 'pkcs1', format: 'pem', ...locked }), 'under a passphrase'],
   [PRIVATE.export({ type: 'pkcs8', format: 'der' }).subarray(0, 300), 'not a whole key'],
-  ['{"keys": [{"kty": "OCT", "k": "TOPSECRET"}, {"kty": "oct", "k": "AAAA"}]}', 'key 1 needs "kty": "oct"'],
+  [
+    '{"keys": [{"kty": "OCT", "k": "TOPSECRET"}, {"kty": "oct", "k": "AAAA"}]}',
+    'key 1 needs "kty": "oct"',
+  ],
   ['```json\n{"kty": "oct", "k": "TOPSECRET"}\n```', 'remove the ``` lines'],
   [`\u200b${HEX}`, 'characters beyond ASCII'],
   ['TOPSECRET für die Station\r\n', 'characters beyond ASCII'],

@@ -1,5 +1,5 @@
 import { isIPv4 } from 'node:net';
-import { parseAddress, type Address } from '../config/values.js';
+import { parseAddress, type Address } from '../config/notation.js';
 
 const NATS_PORT = 4222;
 

@@ -1,5 +1,5 @@
 import { FORMAT_NAMES, nodeOf, parseEid, type FormatName, type NodeId } from '@caravan/bundle';
-import { parseAddress, parseByteSize, parseDurationMs, type Address } from './values.js';
+import { parseAddress, parseByteSize, parseDurationMs, type Address } from './notation.js';
 
 export const SCHEMES = ['tcpcl', 'tcpclv3', 'stcp', 'udp', 'ltp'] as const;
 export type LinkScheme = (typeof SCHEMES)[number];

@@ -15,7 +15,12 @@ export const routingSettings = {
   planTimeZero: z
     .string()
     .transform((text) => text.replace(' ', 'T').replace(/([+-]\d\d)(\d\d)$/, '$1:$2'))
-    .pipe(z.iso.datetime({ offset: true, error: 'write a date and its zone, like 2030-01-31T12:00:00Z' }))
+    .pipe(
+      z.iso.datetime({
+        offset: true,
+        error: 'write a date and its zone, like 2030-01-31T12:00:00Z',
+      }),
+    )
     .optional()
     .describe("What the plan's relative times count from. Default: its own, or its first loading."),
 };

@@ -1,5 +1,6 @@
 import * as z from 'zod';
-import { checked, parseAddress } from './values.js';
+import { parseAddress } from './notation.js';
+import { checked } from './values.js';
 
 /** Gives `HOST:PORT`. A port alone is on loopback. */
 export function parseMetricsAddress(input: string | number): string {

@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer, isIPv6 } from 'node:net';
-import type { Address } from '../config/values.js';
+import type { Address } from '../config/notation.js';
 
 /**
  * Below the range that kernels give to outgoing connections, one of which could otherwise take the
