@@ -4,6 +4,12 @@ import { endProcess, owned, REPO_ROOT } from './resources.js';
 
 export const CARAVAN = join(REPO_ROOT, 'dist/caravan.js');
 
+/**
+ * A test's processes end before V8's optimising compiler has paid for itself, and services inherit
+ * the flags of `up`. Benchmarks, soaks and the long fault run have none.
+ */
+const NODE_FLAGS = process.env.VITEST && !process.env.CARAVAN_SOAK ? ['--no-opt'] : [];
+
 export interface CliOptions {
   readonly input?: string | Uint8Array;
   readonly cwd?: string;
@@ -32,7 +38,7 @@ export class CliProcess {
     const options = { cwd, env: { ...process.env, ...env } };
     // Through the channel, a node notices that the test has been killed.
     const stdio: StdioOptions = args[0] === 'up' ? ['pipe', 'pipe', 'pipe', 'ipc'] : 'pipe';
-    const child = spawn(process.execPath, [program, ...args], { ...options, stdio });
+    const child = spawn(process.execPath, [...NODE_FLAGS, program, ...args], { ...options, stdio });
     this.child = owned(child as ChildProcessWithoutNullStreams);
     this.child.stdin.on('error', () => undefined).end(input);
     this.child.stdout.on('data', (chunk: Buffer) => this.output.push(chunk));
