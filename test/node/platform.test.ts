@@ -11,6 +11,7 @@ import {
   type Config,
   type ServiceName,
 } from '@caravan/platform';
+import { JetStreamApiError } from '@nats-io/jetstream';
 import fc from 'fast-check';
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import {
@@ -114,6 +115,14 @@ it('a service finds the bus again although the clock has stepped back since it c
   await waitFor('the loss to show', () => !context.bus.connected);
   await nats.start();
   expect(await waitFor('the bus', () => context.bus.connected)).toBe(true);
+});
+
+it.each([
+  ['write /data/msgs/55.blk: no space left on device', true],
+  ['maximum messages per subject exceeded', false],
+])('a write that fails with "%s" is waited out: %s', (description, isOutage) => {
+  const error = new JetStreamApiError({ code: 503, err_code: 10077, description });
+  expect(isBusOutage(error)).toBe(isOutage);
 });
 
 describe('a blob', () => {

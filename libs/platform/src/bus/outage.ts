@@ -20,10 +20,14 @@ const OUTAGE_ERRORS = new Set([
 ]);
 /** JetStream's codes for: no suitable peers, temporarily unavailable, not leader, stream offline. */
 const OUTAGE_CODES = new Set([10005, 10008, 10009, 10118]);
+/** It has the code of any failed write, also of those that would fail again. */
+const DISK_FULL = /no space left on device|disk quota exceeded/i;
 
 /** Whether an error means only that the bus, a leader or another service is away for now. */
 export function isBusOutage(error: unknown): boolean {
-  if (error instanceof JetStreamApiError) return OUTAGE_CODES.has(error.code);
+  if (error instanceof JetStreamApiError) {
+    return OUTAGE_CODES.has(error.code) || DISK_FULL.test(error.message);
+  }
   return error instanceof Error && (OUTAGE_ERRORS.has(error.name) || isBusOutage(error.cause));
 }
 
