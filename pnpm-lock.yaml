@@ -109,9 +109,6 @@ importers:
       '@caravan/keys':
         specifier: workspace:*
         version: link:../services/keys
-      '@caravan/ltp':
-        specifier: workspace:*
-        version: link:../libs/ltp
       '@caravan/platform':
         specifier: workspace:*
         version: link:../libs/platform
@@ -127,9 +124,6 @@ importers:
       '@caravan/security':
         specifier: workspace:*
         version: link:../services/security
-      '@caravan/tcpcl':
-        specifier: workspace:*
-        version: link:../libs/tcpcl
       '@caravan/wording':
         specifier: workspace:*
         version: link:../libs/wording
@@ -412,6 +406,9 @@ importers:
       '@caravan/platform':
         specifier: workspace:*
         version: link:../../libs/platform
+      '@caravan/wording':
+        specifier: workspace:*
+        version: link:../../libs/wording
       '@nats-io/jetstream':
         specifier: ~3.4.0
         version: 3.4.0

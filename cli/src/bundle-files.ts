@@ -1,14 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
 import type { Bundle } from '@caravan/bundle';
+import { whyUnreadable } from '@caravan/documents';
 import { BundleFileError, decodeBundleFile, fileLimitFor, MAX_FILE_BYTES } from '@caravan/inspect';
 import { UsageError } from './exit.js';
-
-const READ_FAILURES: Readonly<Record<string, string>> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'permission to read it is denied',
-  EISDIR: 'this is a folder, not a file',
-};
 
 export interface BundleFile {
   /** The path, or "standard input". */
@@ -37,8 +32,7 @@ async function readInput(path: string, name: string): Promise<Buffer> {
     const isOrdinary = stats.isFile() && stats.size <= MAX_FILE_BYTES;
     return await (isOrdinary ? readFile(path) : readStream(createReadStream(path)));
   } catch (cause) {
-    const { code = '', message } = cause as NodeJS.ErrnoException;
-    throw new UsageError(`${name}: ${READ_FAILURES[code] ?? message}`, { cause });
+    throw new UsageError(`${name}: ${whyUnreadable(cause)}`, { cause });
   }
 }
 

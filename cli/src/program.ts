@@ -1,3 +1,4 @@
+import { messageOf } from '@caravan/platform';
 import { Command, CommanderError } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
 import { COMMANDS } from './command-table.js';
@@ -28,7 +29,7 @@ export async function run(args: readonly string[]): Promise<void> {
       process.exitCode = error.exitCode === 0 ? 0 : 2;
       return;
     }
-    note(`caravan: ${error instanceof Error ? error.message : String(error)}`);
+    note(`caravan: ${messageOf(error)}`);
     process.exitCode = exitStatusOf(error);
   }
 }

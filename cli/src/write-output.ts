@@ -1,13 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
+import { whyUnwritable } from '@caravan/documents';
 import { UsageError } from './exit.js';
-
-const WRITE_FAILURES: Readonly<Record<string, string>> = {
-  ENOENT: 'its folder does not exist',
-  EACCES: 'permission to write it is denied',
-  EISDIR: 'this is a folder; name a file',
-  ENOSPC: 'the disk is full',
-};
 
 /** Writes the parts, without joining them, to a file or to standard output (`-`). */
 export async function writeOutput(
@@ -20,7 +14,6 @@ export async function writeOutput(
       ? pipeline(parts, process.stdout, { end: false })
       : writeFile(path, parts, { mode }));
   } catch (cause) {
-    const { code = '', message } = cause as NodeJS.ErrnoException;
-    throw new UsageError(`--out ${path}: ${WRITE_FAILURES[code] ?? message}`, { cause });
+    throw new UsageError(`--out ${path}: ${whyUnwritable(cause)}`, { cause });
   }
 }

@@ -3,6 +3,7 @@ import {
   isBusOutage,
   LINK_SCHEMES,
   loadConfig,
+  messageOf,
   parseAddress,
   parseMetricsAddress,
   prometheusAddress,
@@ -106,7 +107,7 @@ async function serve(service: ServiceName, options: Options): Promise<void> {
   } catch (error) {
     const lasting = !started && !isBusOutage(error);
     log.fatal({ err: error }, started ? 'failed' : 'cannot start');
-    const reason = error instanceof Error ? error.message : String(error);
+    const reason = messageOf(error);
     if (supervised) await tellSupervisor({ state: 'failed', reason, lasting });
     process.exit(lasting ? 2 : 1);
   }

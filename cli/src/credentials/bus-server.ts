@@ -1,9 +1,14 @@
-import { isIPv6 } from 'node:net';
 import { join } from 'node:path';
-import { busAddress, busLeavesLoopback, isLoopback, type Address } from '@caravan/platform';
+import {
+  busAddress,
+  busLeavesLoopback,
+  formatAddress,
+  isLoopback,
+  type Address,
+} from '@caravan/platform';
 
 /** Servers reach each other this far above their client ports: 6222 for 4222. */
-export const ROUTE_PORT_OFFSET = 2000;
+const ROUTE_PORT_OFFSET = 2000;
 
 export interface BusServerOptions {
   /** All servers, as in `bus.servers`. */
@@ -21,9 +26,6 @@ export interface BusServerOptions {
 }
 
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
-
-export const formatAddress = ({ host, port }: Address): string =>
-  isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
 
 function listenAddress({ host, port }: Address, offset = 0): string {
   return quoted(formatAddress({ host: isLoopback(host) ? host : '0.0.0.0', port: port + offset }));

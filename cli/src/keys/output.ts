@@ -1,6 +1,7 @@
 import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { KeyInfo, RevocationListInfo } from '@caravan/contracts';
+import { whyUnwritable } from '@caravan/documents';
 import { formatTime, plural } from '@caravan/wording';
 import { UsageError } from '../exit.js';
 import { note, print, printJson, printTable, type Cell } from '../terminal/output.js';
@@ -102,7 +103,7 @@ export function requireWritable(file: string | undefined): void {
     accessSync(existsSync(file) ? file : dirname(resolve(file)), constants.W_OK);
     if (!statSync(file, { throwIfNoEntry: false })?.isDirectory()) return;
   } catch (error) {
-    throw new UsageError(`cannot write ${file}: ${(error as NodeJS.ErrnoException).code}`);
+    throw new UsageError(`cannot write ${file}: ${whyUnwritable(error)}`);
   }
   throw new UsageError(`${file} is a folder; give the name of a file`);
 }

@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { readText } from '@caravan/documents';
+import { readText, whyUnwritable } from '@caravan/documents';
 import { importHdtnPolicy } from '@caravan/policy';
 import { UsageError } from '../exit.js';
 import { note, print, printJson } from '../terminal/output.js';
@@ -16,7 +16,7 @@ export function importCommand(file: string, options: { out?: string; json?: bool
     try {
       writeFileSync(options.out, imported.text);
     } catch (cause) {
-      throw new UsageError(`cannot write ${options.out}: ${(cause as Error).message}`, { cause });
+      throw new UsageError(`cannot write ${options.out}: ${whyUnwritable(cause)}`, { cause });
     }
   }
   if (options.json) return printJson(imported);

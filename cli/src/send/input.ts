@@ -1,6 +1,7 @@
 import { createReadStream, fstatSync } from 'node:fs';
 import { access, constants, stat } from 'node:fs/promises';
 import type { Payload } from '@caravan/client';
+import { whyUnreadable } from '@caravan/documents';
 import { UsageError } from '../exit.js';
 import { note } from '../terminal/output.js';
 import { ProgressBar } from '../terminal/progress.js';
@@ -8,11 +9,6 @@ import { ProgressBar } from '../terminal/progress.js';
 /** Input that can be read only once is kept in memory up to this size, to send it again if need be. */
 const KEPT_BYTES = 8 * 2 ** 20;
 const READ_BYTES = 256 * 1024;
-
-const READ_FAILURES: Readonly<Record<string, string>> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'permission to read it is denied',
-};
 
 async function* withProgress(
   stream: AsyncIterable<Uint8Array>,
@@ -55,10 +51,8 @@ export async function openInput(file = '-'): Promise<Payload> {
   }
   const found = await access(file, constants.R_OK)
     .then(() => stat(file))
-    .catch((error: NodeJS.ErrnoException) => {
-      throw new UsageError(
-        `cannot read ${file}: ${READ_FAILURES[error.code ?? ''] ?? error.message}`,
-      );
+    .catch((error: unknown) => {
+      throw new UsageError(`cannot read ${file}: ${whyUnreadable(error)}`);
     });
   if (found.isDirectory()) throw new UsageError(`${file} is a folder; pack it into one file first`);
   const open = (): AsyncIterable<Uint8Array> =>

@@ -1,12 +1,12 @@
 import {
   checkPort,
+  formatAddress,
   parseAddress,
   parseLinkUrl,
   reservePort,
   type Address,
   type Transport,
 } from '@caravan/platform';
-import { formatAddress } from '../credentials/bus-server.js';
 import type { SettingPath, Settings, Written } from './settings.js';
 
 const ANY_LOOPBACK_PORT = '127.0.0.1:0';

@@ -1,6 +1,12 @@
 import { dirname, resolve } from 'node:path';
 import { nodeOf, parseEid } from '@caravan/bundle';
-import { DocumentError, parseYaml, readText, type YamlDocument } from '@caravan/documents';
+import {
+  DocumentError,
+  isMapping,
+  parseYaml,
+  readText,
+  type YamlDocument,
+} from '@caravan/documents';
 import {
   checkConfig,
   configSchema,
@@ -39,9 +45,6 @@ export interface Settings {
   /** An error that names the flag that gave a setting, or else its file and line. */
   faultIn(path: SettingPath, message: string): Error;
 }
-
-export const isMapping = (value: unknown): value is Written =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 function isSameNode(a: unknown, b: string): boolean {
   try {

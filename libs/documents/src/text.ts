@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { DocumentError } from './document-error.js';
+import { whyUnreadable } from './file-failures.js';
 
 function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
@@ -20,19 +21,12 @@ export function decodeText(bytes: Uint8Array, file: string): string {
   }
 }
 
-const READ_FAILURES: Readonly<Record<string, string>> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'permission to read it is denied',
-  EISDIR: 'this is a folder, not a file',
-};
-
 export function readText(file: string): string {
   let bytes: Uint8Array;
   try {
     bytes = readFileSync(file);
   } catch (cause) {
-    const { code = '', message } = cause as NodeJS.ErrnoException;
-    throw new DocumentError(file, [{ message: READ_FAILURES[code] ?? message }], { cause });
+    throw new DocumentError(file, [{ message: whyUnreadable(cause) }], { cause });
   }
   return decodeText(bytes, file);
 }

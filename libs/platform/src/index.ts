@@ -13,6 +13,7 @@ export type { Caller, Contract, Handlers, Serving } from './bus/bus.js';
 export { busOptions } from './bus/connect.js';
 export { BUS_ROLES, BusNames, SERVICE_NAMES, subjectToken } from './bus/layout.js';
 export type { BusRole, ServiceName } from './bus/layout.js';
+export { isLostRace } from './bus/lost-race.js';
 export { isBusOutage } from './bus/outage.js';
 export { busAddress, busLeavesLoopback, isLoopback } from './bus/servers.js';
 export { ensureStream, streamApi } from './bus/streams.js';
@@ -34,9 +35,16 @@ export {
 export type { Config } from './config/load.js';
 export { configJsonSchema, configSchema } from './config/schema.js';
 export { parseMetricsAddress } from './config/telemetry.js';
-export { parseAddress, parseByteSize, parseDurationMs, type Address } from './config/notation.js';
+export {
+  formatAddress,
+  parseAddress,
+  parseByteSize,
+  parseDurationMs,
+  type Address,
+} from './config/notation.js';
 export { openContext } from './context.js';
 export type { RunningService, ServiceContext, StartService } from './context.js';
+export { messageOf } from './error-message.js';
 export { holdLease } from './lease.js';
 export { createLogger, type LogDestination, type Logger } from './log.js';
 export { PayloadRoom } from './payload-room.js';

@@ -1,4 +1,5 @@
 import type { KV } from '@nats-io/kv';
+import { isLostRace } from './bus/lost-race.js';
 
 const RANGE = 4096;
 const LARGEST_RANGE = 2 ** 20;
@@ -39,7 +40,7 @@ export class SequenceSource {
         const previousSeq = entry?.revision ?? 0;
         await state.put(this.key, JSON.stringify({ version: 1, next: end }), { previousSeq });
       } catch (error) {
-        if (/wrong last sequence/.test(String(error))) continue;
+        if (isLostRace(error)) continue;
         throw error;
       }
       this.next = stored.next;

@@ -1,5 +1,5 @@
 import type { LinkState } from '@caravan/contracts';
-import type { Logger } from '@caravan/platform';
+import { formatAddress, type Logger } from '@caravan/platform';
 
 export type LinkStatus = 'up' | 'down' | 'connecting' | 'listening' | 'closed';
 
@@ -53,5 +53,5 @@ function newRow(
 }
 
 export function urlOf(scheme: string, host: string, port: number): string {
-  return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${port}`;
+  return `${scheme}://${formatAddress({ host, port })}`;
 }

@@ -69,8 +69,3 @@ export function formatsOf(url: LinkUrl): readonly FormatName[] {
 export function blobsOf(bytes: BundleBytes): string[] {
   return bytes.payload?.ranges.map(({ blob }) => blob) ?? [];
 }
-
-export function messageOf(error: unknown): string {
-  if (error instanceof AggregateError) return messageOf(error.errors[0]);
-  return error instanceof Error ? error.message : String(error);
-}

@@ -1,9 +1,14 @@
 import { hostname } from 'node:os';
 import { DocumentError } from '@caravan/documents';
-import { pause, subjectToken, type LinkUrl, type ServiceContext } from '@caravan/platform';
+import {
+  messageOf,
+  pause,
+  subjectToken,
+  type LinkUrl,
+  type ServiceContext,
+} from '@caravan/platform';
 import { urlOf } from './board.js';
 import type { Cla } from './cla.js';
-import { messageOf } from './link.js';
 
 const PULSE_TIMEOUT_MS = 1000;
 const REBIND_MS = 250;

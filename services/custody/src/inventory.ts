@@ -19,6 +19,7 @@ import {
   type QueueSummary,
 } from '@caravan/contracts';
 import { InvalidRequestError } from '@caravan/platform';
+import { HOLDINGS } from '@caravan/wording';
 import type { Agent } from './agent.js';
 import { bytesOf, forBus, parcelOf, serviceOf, type Parcel } from './parcel.js';
 import { isActive } from './state/registrations.js';
@@ -31,14 +32,8 @@ const DEFAULT_LIMIT = 100;
 const MAX_LIMIT = 1000;
 const MAX_REPLY_BYTES = 2 * 2 ** 20;
 
-const HOLDINGS: Readonly<Record<ShelfKind, Holding>> = {
-  forwarding: Holding.FORWARDING,
-  delivery: Holding.DELIVERY,
-  'no-route': Holding.NO_ROUTE,
-  custody: Holding.CUSTODY,
-  reassembly: Holding.REASSEMBLY,
-  security: Holding.SECURITY,
-  'set-aside': Holding.SET_ASIDE,
+const HOLDING_OF: Readonly<Record<ShelfKind, Holding>> = {
+  ...HOLDINGS,
   registrations: Holding.UNSPECIFIED,
   memory: Holding.UNSPECIFIED,
 };
@@ -52,7 +47,7 @@ function queueOf(shelf: Shelf): QueueSummary {
   }
   const registration = kind === 'delivery' ? part : '';
   return {
-    holding: HOLDINGS[kind],
+    holding: HOLDING_OF[kind],
     waitsFor,
     priority,
     registration,
@@ -98,7 +93,7 @@ function describe(shelf: Shelf, parcel: Parcel, withBlocks: boolean): HeldBundle
     destination: bundle.primary.destination,
     sizeBytes: bytesLength(bytesOf(item)),
     priority: serviceOf(parcel).priority,
-    holding: HOLDINGS[shelf.kind],
+    holding: HOLDING_OF[shelf.kind],
     waitsFor: shelf.waitsFor,
     receivedAtMs: item.receivedAtMs,
     expiresAtMs: item.expiresAtMs,
@@ -120,7 +115,7 @@ export async function listHeld(
     matcherOf,
   ) as [EidMatcher, EidMatcher, EidMatcher];
   const onShelf = (shelf: Shelf): boolean =>
-    (filter.holding === Holding.UNSPECIFIED || filter.holding === HOLDINGS[shelf.kind]) &&
+    (filter.holding === Holding.UNSPECIFIED || filter.holding === HOLDING_OF[shelf.kind]) &&
     waitsFor(shelf.waitsFor as Eid);
   const matches = ({ id, bundle }: Parcel): boolean =>
     source(bundle.primary.source) &&

@@ -1,5 +1,5 @@
 // The service's records in its bucket. Each has a version, and is changed only by compare-and-set.
-import type { ServiceContext } from '@caravan/platform';
+import { isLostRace, type ServiceContext } from '@caravan/platform';
 
 const RECORD_VERSION = 1;
 
@@ -38,7 +38,7 @@ export async function writeRecord(
     await (await context.state()).put(key, record, { previousSeq });
     return true;
   } catch (error) {
-    if (/wrong last sequence/.test(String(error))) return false;
+    if (isLostRace(error)) return false;
     throw error;
   }
 }

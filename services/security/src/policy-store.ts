@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { PolicyInForce } from '@caravan/contracts';
 import { DocumentError, readText } from '@caravan/documents';
-import { resolvePath, type Config, type ServiceContext } from '@caravan/platform';
+import { isLostRace, resolvePath, type Config, type ServiceContext } from '@caravan/platform';
 import { INSECURE_POLICY, Policy, STRICT_POLICY } from '@caravan/policy';
 
 const KEY = 'policy';
@@ -131,7 +131,7 @@ export class PolicyStore {
     try {
       await this.write(undefined, revision);
     } catch (error) {
-      if (/wrong last sequence/.test(String(error))) return;
+      if (isLostRace(error)) return;
       throw error;
     }
     const { file } = this.configured.policy;

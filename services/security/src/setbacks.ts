@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { bundleId, decodeBundle, type BundleBytes } from '@caravan/bundle';
 import { Verdict, type Outcome } from '@caravan/contracts';
 import { CryptoUnavailableError } from '@caravan/crypto';
-import { BlobMissingError, isBusOutage, type ServiceContext } from '@caravan/platform';
+import { BlobMissingError, isBusOutage, messageOf, type ServiceContext } from '@caravan/platform';
 import { reject, type Rejection } from '@caravan/policy';
 
 /** A bundle that makes this service fail so often is refused. */
@@ -80,7 +80,7 @@ export class Setbacks {
   }
 
   afterFailure(bytes: BundleBytes, error: unknown): Setback {
-    const detail = error instanceof Error ? error.message : String(error);
+    const detail = messageOf(error);
     if (error instanceof CryptoUnavailableError) return waitFor('keys-unavailable', detail);
     if (error instanceof BlobMissingError) {
       return { ...waitFor('payload-missing', detail), verdict: Verdict.RESEND };

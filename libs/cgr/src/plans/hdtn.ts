@@ -1,5 +1,5 @@
 // The contact plans of HDTN's router.
-import { DocumentError, parseYaml } from '@caravan/documents';
+import { DocumentError, isMapping, parseYaml } from '@caravan/documents';
 import { Draft } from './draft.js';
 import { parseNode, parseNumber, parseSeconds, quoted, ValueError } from './values.js';
 
@@ -55,13 +55,10 @@ function parseJson(json: string, file: string): unknown {
   }
 }
 
-const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
 export function readHdtn(json: string, file: string): Draft {
   const draft = new Draft(file, 'hdtn');
   const plan = parseJson(json, file);
-  if (!isRecord(plan) || !Array.isArray(plan.contacts)) {
+  if (!isMapping(plan) || !Array.isArray(plan.contacts)) {
     const message = 'this is not a contact plan: it has no list named "contacts"';
     throw new DocumentError(file, [{ line: 1, message }]);
   }
@@ -74,7 +71,7 @@ export function readHdtn(json: string, file: string): Draft {
       return fields?.get(field) ?? fields?.get('');
     };
     draft.attempt(lineOf, () => {
-      if (!isRecord(entry)) throw new ValueError(`contacts[${at}] is not a contact`);
+      if (!isMapping(entry)) throw new ValueError(`contacts[${at}] is not a contact`);
       const read = <T>(name: string, parse: (text: string) => T, otherwise?: T): T => {
         const value = entry[(field = name)];
         if (value === undefined && otherwise !== undefined) return otherwise;

@@ -1,5 +1,6 @@
 import { encodeMessage, type Encoder } from '@caravan/contracts';
 import { headers, type Msg, type NatsConnection, type Subscription } from '@nats-io/transport-node';
+import { messageOf } from '../error-message.js';
 import type { Logger } from '../log.js';
 import { CallsUnderWay } from './calls-under-way.js';
 import {
@@ -223,7 +224,7 @@ export class Bus {
       if (this.connection.isClosed()) return;
       const failure = headers();
       failure.set(FAILURE_HEADER, invalid ? 'invalid' : 'failed');
-      message.respond(error instanceof Error ? error.message : String(error), { headers: failure });
+      message.respond(messageOf(error), { headers: failure });
     }
   }
 }

@@ -39,3 +39,7 @@ export function parseAddress(text: string): Address {
   }
   return { host, port: Number(port) };
 }
+
+export function formatAddress({ host, port }: Address): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}

@@ -1,8 +1,8 @@
 import type { LinkState } from '@caravan/contracts';
-import { pause, type Address } from '@caravan/platform';
+import { messageOf, pause, type Address } from '@caravan/platform';
 import { urlOf } from '../board.js';
 import type { Cla } from '../cla.js';
-import { messageOf, type Link, type Peer } from '../link.js';
+import type { Link, Peer } from '../link.js';
 import type { Dispatch } from '../outbound/dispatch.js';
 import { resolveHost } from './socket.js';
 

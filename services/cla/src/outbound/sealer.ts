@@ -1,8 +1,9 @@
 import { bytesLength, decodeBundle, detectFormat, lacksPayloadCrc } from '@caravan/bundle';
 import { Verdict, type BundleBytes, type Outcome, type Sealed } from '@caravan/contracts';
+import { messageOf } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 import { securityTimeoutMs } from '../inbound/admission.js';
-import { formatsOf, messageOf, type Link } from '../link.js';
+import { formatsOf, type Link } from '../link.js';
 import { areToBlame } from '../suspects.js';
 
 /** How long security's word holds that it would add nothing. */

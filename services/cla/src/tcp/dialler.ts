@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import type { LinkState } from '@caravan/contracts';
-import { holdLease, pause, type LinkUrl } from '@caravan/platform';
+import { holdLease, messageOf, pause, type LinkUrl } from '@caravan/platform';
 import type { Closure } from '@caravan/tcpcl';
 import { urlOf } from '../board.js';
 import type { Cla } from '../cla.js';
-import { messageOf, tlsModeOf, type Peer } from '../link.js';
+import { tlsModeOf, type Peer } from '../link.js';
 import type { Dispatch } from '../outbound/dispatch.js';
 import { Connection } from './connection.js';
 

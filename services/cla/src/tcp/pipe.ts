@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
+import { messageOf } from '@caravan/platform';
 import { SLOWEST_LINK_BYTES_PER_MS, type StreamSession } from '@caravan/tcpcl';
-import { messageOf } from '../link.js';
 import type { Outlet } from './sender.js';
 
 const TICK_MS = 500;

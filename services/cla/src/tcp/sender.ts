@@ -1,6 +1,6 @@
-import type { BlobStore } from '@caravan/platform';
+import { messageOf, type BlobStore } from '@caravan/platform';
 import type { Departed, StreamSession } from '@caravan/tcpcl';
-import { messageOf, type Transfer } from '../link.js';
+import type { Transfer } from '../link.js';
 import type { Pacer } from '../outbound/pacer.js';
 import { readAhead, resultOfReadError } from '../outbound/payloads.js';
 

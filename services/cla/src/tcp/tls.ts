@@ -3,7 +3,7 @@ import { isIP, type Socket } from 'node:net';
 import { connect, createSecureContext, createServer, type TLSSocket } from 'node:tls';
 import { nodeOf, type Eid, type NodeId } from '@caravan/bundle';
 import { DocumentError, readText } from '@caravan/documents';
-import { resolvePath, type Config } from '@caravan/platform';
+import { messageOf, resolvePath, type Config } from '@caravan/platform';
 import { AsnConvert } from '@peculiar/asn1-schema';
 import {
   Certificate,
@@ -12,7 +12,6 @@ import {
   SubjectAlternativeName,
   Version,
 } from '@peculiar/asn1-x509';
-import { messageOf } from '../link.js';
 
 /** RFC 9174 §8.10. */
 const ID_ON_BUNDLE_EID = '1.3.6.1.5.5.7.8.11';

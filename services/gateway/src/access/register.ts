@@ -1,6 +1,6 @@
 import { compileEidPattern } from '@caravan/bundle';
 import { AccessGrant } from '@caravan/contracts';
-import { SERVICE_NAMES, type ServiceContext } from '@caravan/platform';
+import { isLostRace, SERVICE_NAMES, type ServiceContext } from '@caravan/platform';
 import { ApiError } from '../api-error.js';
 import { ApiCaller, ROLES, type Identity, type Role } from './caller.js';
 
@@ -136,7 +136,7 @@ export class AccessRegister {
         this.cached = undefined;
         return;
       } catch (error) {
-        if (!/wrong last sequence/.test(String(error))) throw error;
+        if (!isLostRace(error)) throw error;
       }
     }
   }

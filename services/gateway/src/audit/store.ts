@@ -1,4 +1,4 @@
-import { ensureStream, streamApi, type Bus } from '@caravan/platform';
+import { ensureStream, isLostRace, streamApi, type Bus } from '@caravan/platform';
 import { jetstream, type MsgRequest, type StoredMsg } from '@nats-io/jetstream';
 import { ApiError } from '../api-error.js';
 import { isFailure, KEPT_FAILURES, type AuditEntry, type ChainRecord } from './chain.js';
@@ -119,7 +119,7 @@ export class AuditStore {
       );
       return true;
     } catch (error) {
-      if (/wrong last sequence/.test(String(error))) return false;
+      if (isLostRace(error)) return false;
       throw error;
     }
   }

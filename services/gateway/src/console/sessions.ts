@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ServiceContext } from '@caravan/platform';
+import { isLostRace, type ServiceContext } from '@caravan/platform';
 import { ApiCaller, type Identity } from '../access/caller.js';
 import type { AccessRegister } from '../access/register.js';
 import { ApiError } from '../api-error.js';
@@ -160,7 +160,7 @@ export class Sessions {
         this.known = passes;
         return;
       } catch (error) {
-        if (!/wrong last sequence/.test(String(error))) throw error;
+        if (!isLostRace(error)) throw error;
       }
     }
   }

@@ -1,4 +1,5 @@
 import { createPrivateKey, createPublicKey, type JsonWebKey } from 'node:crypto';
+import { isMapping } from '@caravan/documents';
 import { isSamePublicKey } from '../keyring/fingerprint.js';
 import type { Purpose } from '../keyring/key.js';
 import { parseCertificate } from '../x509/certificate.js';
@@ -21,10 +22,6 @@ const HINTS: readonly [member: string, value: RegExp, secret: Purpose[], rsa: Pu
   ['use', /^sig$/, ['mac'], ['sign']],
   ['use', /^enc$/, ['encrypt'], ['encrypt']],
 ];
-
-function isObject(value: unknown): value is Members {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 function purposesOf(jwk: Members): Purpose[] | undefined {
   const hints = HINTS.filter(([member, value]) => value.test(String(jwk[member] ?? '')));
@@ -87,11 +84,11 @@ function parseJson(text: string): unknown {
 /** RFC 7517: a JWK or a JWK Set. Keys of types that no ciphersuite uses are passed over (§5). */
 export async function readJwks(text: string): Promise<FileEntry[]> {
   const value = parseJson(text);
-  const listed = isObject(value) ? (value.keys ?? [value]) : value;
+  const listed = isMapping(value) ? (value.keys ?? [value]) : value;
   if (!Array.isArray(listed)) throw new KeyFileProblem('"keys" is not a list');
   const entries: FileEntry[] = [];
   for (const [index, jwk] of listed.entries()) {
-    if (!isObject(jwk) || typeof jwk.kty !== 'string') {
+    if (!isMapping(jwk) || typeof jwk.kty !== 'string') {
       throw new KeyFileProblem(`key ${index + 1} is not a JWK: it has no "kty"`);
     }
     if (jwk.kty !== 'oct' && jwk.kty !== 'RSA') {

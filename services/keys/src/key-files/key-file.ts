@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
-import { decodeText, DocumentError } from '@caravan/documents';
+import { decodeText, DocumentError, whyUnreadable } from '@caravan/documents';
 import { assemble, KeyFileProblem, type FileSecret, type KeyFile } from './contents.js';
 import { readJwks } from './jwk.js';
 import { readDer, readPem, type DerObject } from './pem.js';
@@ -16,12 +16,6 @@ const MIN_BARE_HEX_DIGITS = 32;
 const MAX_HEX_SLIPS = 2;
 /** No key in DER is this short, and no random secret is likely to be longer. */
 const MAX_AMBIGUOUS_BYTES = 64;
-
-const READ_FAILURES: Readonly<Record<string, string>> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'permission to read it is denied',
-  EISDIR: 'this is a folder, not a file',
-};
 
 /** The text, however it was saved. Bytes that are not Unicode are taken as Latin-1. */
 export function textOf(bytes: Uint8Array): string {
@@ -145,8 +139,7 @@ export function readKeyBytes(file: string): Uint8Array {
       count = readSync(descriptor, buffer, length, buffer.length - length, null);
     }
   } catch (cause) {
-    const { code = '', message } = cause as NodeJS.ErrnoException;
-    throw new DocumentError(file, [{ message: READ_FAILURES[code] ?? message }], { cause });
+    throw new DocumentError(file, [{ message: whyUnreadable(cause) }], { cause });
   } finally {
     if (descriptor !== undefined && descriptor !== STANDARD_INPUT) closeSync(descriptor);
   }
