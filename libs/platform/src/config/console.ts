@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { address, checked, path } from './values.js';
 
 /** Gives the origin, as a browser writes it. */
