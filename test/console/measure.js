@@ -56,7 +56,10 @@ try {
   await press('Cancel this bundle');
   await time('cancelling it', () => press('Delete it'), '.notice.good');
   const ended = '.search ~ .state:not([role])';
-  await time('a search that matches nothing', () => visit('bundles?source=ipn:99.1'), ended);
+  await time('a source that no bundle has', () => visit('bundles?source=ipn:99.1'), ended);
+  await visit('');
+  await page.locator('.figures').waitFor();
+  await time('a destination that none has', () => visit('bundles?destination=ipn:99.1'), ended);
 } finally {
   await browser.close();
 }

@@ -152,6 +152,7 @@ describe.runIf(CHROMIUM)('the console in a browser', () => {
     const counts = (count) => waitFor(`${count} rows`, async () => (await rows.count()) === count);
     await panel(page, 'Neighbours').getByRole('link').click();
     await counts(50);
+    await shows(page, 'Page 1 · 50 of 52 bundles searched');
     await page.getByRole('button', { name: 'Next' }).click();
     await counts(2);
     await page.getByLabel('Destination').fill('ipn:3.x');

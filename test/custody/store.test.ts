@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { bundleId, payloadOf, PRIORITY } from '@caravan/bundle';
-import { Holding, Verdict } from '@caravan/contracts';
+import { Holding, ListHeldRequest, Verdict } from '@caravan/contracts';
 import { start } from '@caravan/custody';
 import { streamApi } from '@caravan/platform';
 import { expect, test } from 'vitest';
@@ -213,4 +213,44 @@ test('a store from a newer version is refused untouched', async () => {
     state,
     config: { description: 'Caravan store, version 2' },
   });
+});
+
+test('a search by source finds it under every spelling, and finds reports too', async () => {
+  const rig = await open();
+  const reporting = { reportTo: 'ipn:3.1', handling: { reports: ['received'] } };
+  await rig.receive([bundle({ source: 'ipn:4.1' })]);
+  const sources = ['ipn:2.1', 'ipn:7.2.1', 'dtn://probe/camera'];
+  await rig.receive(sources.map((source) => bundle({ source, destination: 'ipn:8.1' })));
+  await rig.receive([bundle({ destination: 'ipn:7.1', ...reporting })]);
+  await waitFor('the report', async () => (await rig.held()).length === 6);
+  await rig.crashAndRestart();
+  const found = async (source) => (await rig.held({ source })).map((one) => one.source);
+
+  expect(await found('ipn:99.1')).toEqual([]);
+  for (const pattern of ['ipn:2.1', 'IPN:02.1', 'ipn:0.2.1', 'ipn:2.0', 'ipn:2.*', 'ipn:0.2.*']) {
+    expect(await found(pattern), pattern).toEqual(['ipn:2.1']);
+  }
+  expect(await found('ipn:7.2.*')).toEqual(['ipn:7.2.1']);
+  expect(await found('dtn://probe/*')).toEqual(['dtn://probe/camera']);
+  expect(await found('ipn:5.*')).toEqual(['ipn:5.0']);
+  expect(await found('*:4.1')).toEqual(['ipn:4.1']);
+});
+
+test('each page of a search says how far it has come, in the queues that it covers', async () => {
+  const rig = await open();
+  for (const destination of ['ipn:7.1', 'ipn:8.1', 'ipn:8.1', 'ipn:9.1']) {
+    await rig.receive([bundle({ destination }), bundle({ destination })]);
+  }
+  async function progress(filter) {
+    const pages = [];
+    let cursor = '';
+    do {
+      const page = await rig.custody.listHeld(ListHeldRequest.create({ filter, cursor, limit: 3 }));
+      pages.push(`${page.searched}/${page.searchable}`);
+      cursor = page.cursor;
+    } while (cursor);
+    return pages;
+  }
+  expect(await progress({})).toEqual(['3/8', '6/8', '8/8']);
+  expect(await progress({ waitsFor: 'ipn:8.0' })).toEqual(['3/4', '4/4']);
 });

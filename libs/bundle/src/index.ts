@@ -56,6 +56,7 @@ export {
   sameEid,
   splitEid,
 } from './eid.js';
+export { soleNode } from './sole-node.js';
 export {
   encodeBlock,
   encodeBundle,

@@ -2,8 +2,10 @@
 import {
   bytesLength,
   compileEidPattern,
+  decodeBundle,
   EidError,
   payloadOf,
+  soleNode,
   withPayload,
   wholeBundleId,
   type Eid,
@@ -24,8 +26,9 @@ import type { Agent } from './agent.js';
 import { bytesOf, forBus, parcelOf, serviceOf, type Parcel } from './parcel.js';
 import { isActive } from './state/registrations.js';
 import { mayHold } from './store/creation-times.js';
-import type { Shelf, ShelfKind } from './store/shelf.js';
-import { holdsBundles, walk } from './store/walk.js';
+import type { Shelf, ShelfKind, StoreRecord } from './store/shelf.js';
+import { mayHoldFrom } from './store/source-nodes.js';
+import { holdsBundles, progressOf, walk } from './store/walk.js';
 
 const MAX_QUEUES = 1000;
 const DEFAULT_LIMIT = 100;
@@ -105,6 +108,13 @@ function describe(shelf: Shelf, parcel: Parcel, withBlocks: boolean): HeldBundle
   };
 }
 
+/** Rules records out by what the index knows of them, without reading them. */
+function mayMatch({ id, source }: HeldFilter): (record: StoreRecord) => boolean {
+  const node = soleNode(source || '*');
+  const tests = [...(id === '' ? [] : [mayHold([id])]), ...(node ? [mayHoldFrom(node)] : [])];
+  return (record) => tests.every((test) => test(record));
+}
+
 export async function listHeld(
   { store }: Agent,
   request: ListHeldRequest,
@@ -117,20 +127,20 @@ export async function listHeld(
   const onShelf = (shelf: Shelf): boolean =>
     (filter.holding === Holding.UNSPECIFIED || filter.holding === HOLDING_OF[shelf.kind]) &&
     waitsFor(shelf.waitsFor as Eid);
-  const matches = ({ id, bundle }: Parcel): boolean =>
-    source(bundle.primary.source) &&
-    destination(bundle.primary.destination) &&
-    (filter.id === '' || filter.id === id || filter.id === wholeBundleId(bundle));
+  const hasId = ({ id, bundle }: Parcel): boolean =>
+    filter.id === '' || filter.id === id || filter.id === wholeBundleId(bundle);
 
   const bundles: HeldBundle[] = [];
   let replyBytes = 0;
-  const wanted = { shelf: onShelf, record: filter.id === '' ? undefined : mayHold([filter.id]) };
+  const wanted = { shelf: onShelf, record: mayMatch(filter) };
   const cursor = await walk(store, wanted, request.cursor, ({ record, item }) => {
-    const parcel = parcelOf(item);
-    if (!matches(parcel)) return true;
+    const bundle = decodeBundle(bytesOf(item));
+    if (!source(bundle.primary.source) || !destination(bundle.primary.destination)) return true;
+    const parcel = parcelOf(item, bundle);
+    if (!hasId(parcel)) return true;
     const described = describe(record.shelf, parcel, request.withBlocks);
     replyBytes += 4 * described.id.length + (described.blocks?.head.length ?? 0);
     return bundles.push(described) < limit && replyBytes < MAX_REPLY_BYTES;
   });
-  return { bundles, cursor };
+  return { bundles, cursor, ...progressOf(store, wanted, cursor) };
 }

@@ -1,12 +1,4 @@
-import { compileEidPattern, nodeOf, type Eid, type EidMatcher, type NodeId } from '@caravan/bundle';
-
-/** The one node whose endpoints a pattern can match, if there is only one. */
-export function soleNode(pattern: string): NodeId | undefined {
-  if (!pattern.includes('*')) return nodeOf(pattern as Eid);
-  if (/^dtn:\/\/[^/*]+\//.test(pattern)) return nodeOf(pattern as Eid);
-  const isIpnNode = /^ipn:\d+(\.\d+)?\.\*$/.test(pattern);
-  return isIpnNode ? nodeOf(pattern.replace('*', '0') as Eid) : undefined;
-}
+import { compileEidPattern, soleNode, type Eid, type EidMatcher } from '@caravan/bundle';
 
 export function anyEndpoint(patterns: readonly string[]): EidMatcher {
   const matchers = patterns.map((pattern) => compileEidPattern(widened(pattern)));

@@ -1,6 +1,5 @@
-import { nodeOf, type FormatName, type NodeId } from '@caravan/bundle';
+import { nodeOf, soleNode, type FormatName, type NodeId } from '@caravan/bundle';
 import { compileConditions, type Facts, type Test } from './conditions.js';
-import { soleNode } from './patterns.js';
 import type { Conditions, Rule } from './schema.js';
 
 export interface ListedRule<Settings> {

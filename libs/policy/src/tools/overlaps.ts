@@ -1,6 +1,5 @@
-import type { NodeId } from '@caravan/bundle';
+import { soleNode, type NodeId } from '@caravan/bundle';
 import { conditionsMeet } from '../language/conditions.js';
-import { soleNode } from '../language/patterns.js';
 import type { Policy } from '../language/policy.js';
 import type { ListedRule } from '../language/rule-list.js';
 import type { ProtectSettings } from '../language/schema.js';

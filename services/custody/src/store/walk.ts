@@ -28,6 +28,12 @@ export interface Wanted {
   readonly record?: ((record: StoreRecord) => boolean) | undefined;
 }
 
+function shelvesOf({ catalogue }: Store, wanted: Wanted): Shelf[] {
+  return catalogue
+    .shelves()
+    .filter((shelf) => holdsBundles(shelf) && (wanted.shelf?.(shelf) ?? true));
+}
+
 /** Visits stored bundles while `visit` returns true. Returns a cursor, which is empty at the end. */
 export async function walk(
   store: Store,
@@ -37,9 +43,7 @@ export async function walk(
 ): Promise<string> {
   const [fromShelf, fromPosition, afterIndex] = parseCursor(cursor);
   const deadline = performance.now() + WALK_MS;
-  const shelves = store.catalogue
-    .shelves()
-    .filter((shelf) => holdsBundles(shelf) && (wanted.shelf?.(shelf) ?? true))
+  const shelves = shelvesOf(store, wanted)
     .map((shelf) => ({ shelf, name: shelf.name }))
     .filter(({ name }) => name >= fromShelf)
     .sort((a, b) => (a.name < b.name ? -1 : 1));
@@ -55,4 +59,24 @@ export async function walk(
     }
   }
   return '';
+}
+
+/** How far the walk that returned this cursor has come, in bundles and to within one record. */
+export function progressOf(
+  store: Store,
+  wanted: Wanted,
+  cursor: string,
+): { searchable: number; searched: number } {
+  const [atShelf, atPosition, atIndex] = parseCursor(cursor);
+  let [searchable, searched] = [0, 0];
+  for (const { name, items, records } of shelvesOf(store, wanted)) {
+    searchable += items;
+    if (cursor === '' || name < atShelf) searched += items;
+    if (name !== atShelf) continue;
+    for (const { position, summary } of records) {
+      if (position < atPosition) searched += summary.items;
+      if (position === atPosition) searched += Math.min(summary.items, atIndex + 1);
+    }
+  }
+  return { searchable, searched };
 }

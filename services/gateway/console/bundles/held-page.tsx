@@ -3,7 +3,7 @@ import { describeWait, formatBytes, HOLDINGS } from '@caravan/wording';
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { submitted } from '../parts/form.js';
-import { BundleLink, Name, priorityName, since, When } from '../parts/marks.js';
+import { BundleLink, count, Name, priorityName, since, When } from '../parts/marks.js';
 import { Panel } from '../parts/panel.js';
 import { Failure, Loading } from '../parts/states.js';
 import { Table, type Column } from '../parts/table.js';
@@ -50,12 +50,13 @@ function Results({ filter }: { filter: Partial<HeldFilter> }): VNode {
     },
     [cursors],
   );
-  const { bundles = [], cursor = '' } = data ?? soFar ?? {};
+  const { bundles = [], cursor = '', searched = 0, searchable = 0 } = data ?? soFar ?? {};
+  const progress = `${count(searched)} of ${count(searchable)} bundles searched`;
   const isSearching = data === undefined && error === undefined;
   const isFiltered = Object.values(filter).some(Boolean);
   const none = isFiltered ? 'No held bundle matches.' : 'Nothing is held.';
   const empty = cursor
-    ? 'None was found before the search was stopped.'
+    ? 'None was found before the search was stopped. Next goes on with it.'
     : cursors.length > 1
       ? 'There are no more.'
       : none;
@@ -68,6 +69,7 @@ function Results({ filter }: { filter: Partial<HeldFilter> }): VNode {
       {(hasEarlier || hasLater || (isSearching && soFar)) && (
         <div class="panel-foot">
           Page {cursors.length}
+          {isFiltered && cursor && ` · ${progress}`}
           <span class="end" />
           {isSearching && soFar && <button onClick={() => stop.current.abort()}>Stop</button>}
           <button

@@ -10,7 +10,7 @@ export interface Search {
 
 /**
  * The node reads its store for a second at most in one call. This goes on until it has enough, the
- * store ends, or `signal` aborts, and tells `onProgress` what it has after each call that is not the last.
+ * store ends, or `signal` aborts. After each call but the last, it tells `onProgress` what it has.
  */
 export async function searchHeld(
   search: Search,
@@ -24,7 +24,7 @@ export async function searchHeld(
     bundles = [...bundles, ...page.bundles];
     cursor = page.cursor;
     const isDone = cursor === '' || bundles.length >= search.limit || signal.aborted;
-    if (isDone) return { bundles, cursor };
-    onProgress?.({ bundles, cursor });
+    if (isDone) return { ...page, bundles };
+    onProgress?.({ ...page, bundles });
   }
 }

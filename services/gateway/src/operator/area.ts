@@ -1,4 +1,3 @@
-import { compileEidPattern } from '@caravan/bundle';
 import { CustodyServiceDefinition, OperatorServiceService } from '@caravan/contracts';
 import type { ServiceContext } from '@caravan/platform';
 import type { AccessRegister } from '../access/register.js';
@@ -7,9 +6,6 @@ import type { AuditLog } from '../audit/log.js';
 import { createSignInLink } from '../console/sign-in-link.js';
 import type { Sessions } from '../console/sessions.js';
 import { nodeStatus } from './status.js';
-
-const DEFAULT_PAGE = 100;
-const MAX_PAGE = 1000;
 
 export function operatorArea(
   context: ServiceContext,
@@ -20,16 +16,7 @@ export function operatorArea(
   const custody = context.bus.caller(CustodyServiceDefinition);
   return defineArea(OperatorServiceService, {
     getStatus: { role: 'viewer', run: () => nodeStatus(context) },
-    listBundles: {
-      role: 'viewer',
-      run(request) {
-        for (const pattern of [request.filter?.source, request.filter?.destination]) {
-          if (pattern) compileEidPattern(pattern);
-        }
-        const limit = Math.min(request.limit || DEFAULT_PAGE, MAX_PAGE);
-        return custody.listHeld({ ...request, limit });
-      },
-    },
+    listBundles: { role: 'viewer', run: (request) => custody.listHeld(request) },
     inspectBundle: {
       role: 'viewer',
       run: async (request) => (await import('./inspection.js')).inspectBundle(request),
