@@ -5,6 +5,7 @@ import {
   FORMAT_NAMES,
   fragmentAt,
   locatePayload,
+  payloadCrcCheck,
   reassemble,
   toBundleBytes,
   withPrimary,
@@ -161,6 +162,16 @@ describe('bp7 hops', () => {
     passes(await b.admit(cut(Buffer.alloc(length, 'y')), A, { tls: true }));
     const refused = await b.admit(cut(Buffer.alloc(length, 'z')), A, { tls: true });
     expect(refused).toMatchObject({ reason: 'malformed', detail: expect.stringContaining('CRC') });
+
+    // With the CRC that cla has worked out, the blob is not read.
+    const seen = (payload) => {
+      const check = payloadCrcCheck(wire);
+      check.update(payload);
+      const unread = { ranges: [{ blob: 'unread', offset: 0, length }], length };
+      return { ...cut(payload), payload: unread, payloadCrc: check.soFar() };
+    };
+    passes(await b.admit(seen(Buffer.alloc(length, 'y')), A, { tls: true }));
+    expect(await b.admit(seen(Buffer.alloc(length, 'z')), A, { tls: true })).toEqual(refused);
   });
 
   test('a primary block with no CRC is refused, unless that peer is tolerated', async () => {

@@ -24,17 +24,18 @@ export {
 } from './blocks.js';
 export { checkBundle, type Violation, VIOLATION_CODES, type ViolationCode } from './conformance.js';
 export { crcOf } from './crc.js';
-export { lacksPayloadCrc, PAYLOAD_CRC_BYTES, payloadCrcAdder } from './payload-crc.js';
+export {
+  lacksPayloadCrc,
+  PAYLOAD_CRC_BYTES,
+  payloadCrcAdder,
+  type PayloadCrcCheck,
+  payloadCrcCheck,
+} from './payload-crc.js';
 export { createBundle, type NewBundle } from './create.js';
 export { bytesLength, isExternal, joinExternal, NO_BYTES, sliceData } from './data.js';
 export { decodeBundle, decodePrimary, detectFormat, toBundleBytes } from './decode.js';
 export { decodeBlock, type DecodeBlockOptions, decodeBlocks } from './decode-blocks.js';
-export {
-  bundleLength,
-  locatePayload,
-  type PayloadCrcCheck,
-  payloadCrcCheck,
-} from './decode-partial.js';
+export { bundleLength, locatePayload } from './decode-partial.js';
 export {
   applyBlockDispositions,
   type UnprocessableBlock,

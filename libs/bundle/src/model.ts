@@ -33,6 +33,8 @@ export interface BundleBytes {
   readonly head: Uint8Array;
   readonly payload?: ExternalData | undefined;
   readonly tail: Uint8Array;
+  /** `PayloadCrcCheck.soFar` at the end of `payload`, if whoever stored that has worked it out. */
+  readonly payloadCrc?: number | undefined;
 }
 
 export type CrcType = 'none' | 'crc8' | 'crc16' | 'crc32';

@@ -1,12 +1,55 @@
-// The encoder cannot read a payload that is stored apart, so that one gets its CRC afterwards.
+// The codecs cannot read a payload that is stored apart, so its CRC is checked and added here.
 import { hasBlockFlag, payloadBlock } from './blocks.js';
-import { crcOf } from './crc.js';
+import { CRC_BYTES, crcMismatch, crcOf, crcOverField } from './crc.js';
 import { isExternal } from './data.js';
-import { decodeBundle } from './decode.js';
+import { BundleReader, decodeBundle, toBundleBytes } from './decode.js';
 import { encodeBundle, encodeParts } from './encode.js';
+import { CborReader } from './encoding/cbor-reader.js';
+import { BundleFormatError } from './errors.js';
 import { blockHeader, crcField } from './formats/bp7.js';
 import type { Bundle } from './model.js';
 import { isSecurityTarget } from './security-targets.js';
+
+/** Checks the CRC of a payload that passes by in pieces. */
+export interface PayloadCrcCheck {
+  update(chunk: Uint8Array): void;
+  /** The CRC of the block's header and of the chunks until now. */
+  soFar(): number;
+  /**
+   * Takes the bytes that follow the payload. Throws `BundleFormatError` if the CRC is wrong.
+   * @param soFar Of another check, which the payload has passed by in place of this one.
+   */
+  finish(tail: Uint8Array, soFar?: number): void;
+}
+
+/**
+ * @param head The bundle up to the first byte of its payload, or further.
+ * @returns Undefined if the payload has no CRC.
+ */
+export function payloadCrcCheck(head: Uint8Array): PayloadCrcCheck | undefined {
+  const reader = new BundleReader(toBundleBytes(head));
+  const { crcType, length } = reader.seekPayload();
+  const start = reader.blockAt;
+  if (crcType === 'none') return undefined;
+  const endsWithBreak = head[start] === 0x9f;
+  const crcAt = reader.position + length;
+  let computed = crcOf(crcType, head, 0, start, reader.position);
+  return {
+    update(chunk) {
+      computed = crcOf(crcType, chunk, computed);
+    },
+    soFar: () => computed,
+    finish(tail, soFar = computed) {
+      const field = new CborReader(tail, 'payload block');
+      field.bytesLength('CRC');
+      let value = crcOverField(crcType, crcOf(crcType, tail, soFar, 0, field.position));
+      const stated = field.fixed(CRC_BYTES[crcType], 'CRC');
+      if (endsWithBreak) value = crcOf(crcType, field.take(1, 'array'), value);
+      if (stated === value) return;
+      throw new BundleFormatError(crcAt, 'payload block, CRC', crcMismatch(crcType, stated, value));
+    },
+  };
+}
 
 /** The most by which `payloadCrcAdder` makes a bundle grow. */
 export const PAYLOAD_CRC_BYTES = 5;

@@ -9,6 +9,8 @@ import {
 import { nodeResolveHost, NodeTransport } from '@nats-io/transport-node/lib/node_transport.js';
 import { Frames } from './frames.js';
 
+const JOIN_BELOW_BYTES = 32 * 1024;
+
 /** Gives the parser only whole messages, which it then does not copy. */
 class WholeMessageTransport extends NodeTransport {
   override dial({ hostname: host, port }: { hostname: string; port: number }): Promise<Socket> {
@@ -40,6 +42,21 @@ class WholeMessageTransport extends NodeTransport {
   }
 }
 
+/** nats.js joins all that it has to send in a new buffer. Large pieces are written as they are. */
+function writeWithoutJoining({ protocol }: NatsConnectionImpl): void {
+  const flushJoined = protocol.flushPending.bind(protocol);
+  protocol.flushPending = () => {
+    const { outbound, connected, infoReceived } = protocol;
+    const isLarge = outbound.size() >= JOIN_BELOW_BYTES;
+    if (!isLarge || !connected || !infoReceived) return flushJoined();
+    const transport = protocol.transport as WholeMessageTransport;
+    transport.socket.cork();
+    for (const piece of outbound.buffers) transport.send(piece);
+    transport.socket.uncork();
+    outbound.reset();
+  };
+}
+
 /** nats.js spaces its attempts by the wall clock, and would wait out the whole of a step back. */
 function redialDespiteClockSteps({ protocol }: NatsConnectionImpl): void {
   const { options, servers } = protocol;
@@ -52,13 +69,14 @@ function redialDespiteClockSteps({ protocol }: NatsConnectionImpl): void {
   };
 }
 
-/** The `connect` of nats.js, over that transport. */
+/** The `connect` of nats.js, over that transport. Bytes that are published must not change. */
 export async function connect(options: ConnectionOptions): Promise<NatsConnection> {
   setTransportFactory({
     factory: () => new WholeMessageTransport(),
     dnsResolveFn: nodeResolveHost,
   });
   const connection = (await NatsConnectionImpl.connect(options)) as NatsConnectionImpl;
+  writeWithoutJoining(connection);
   redialDespiteClockSteps(connection);
   return connection;
 }

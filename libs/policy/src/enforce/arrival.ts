@@ -128,8 +128,10 @@ export function screen(bytes: BundleBytes, arrival: Arrival, node: Enforcer): Cl
 export async function checkPayloadCrc(bytes: BundleBytes, node: Enforcer): Promise<void> {
   const check = bytes.payload && payloadCrcCheck(bytes.head);
   if (!bytes.payload || !check) return;
-  for await (const chunk of node.payloads.read(bytes.payload)) check.update(chunk);
-  check.finish(bytes.tail);
+  if (bytes.payloadCrc === undefined) {
+    for await (const chunk of node.payloads.read(bytes.payload)) check.update(chunk);
+  }
+  check.finish(bytes.tail, bytes.payloadCrc);
 }
 
 export function hopKey(hop: HopRuling, neighbour: NodeId): KeySelector {

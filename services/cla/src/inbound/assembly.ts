@@ -1,4 +1,10 @@
-import { locatePayload, NO_BYTES, unlessMalformed } from '@caravan/bundle';
+import {
+  locatePayload,
+  NO_BYTES,
+  payloadCrcCheck,
+  unlessMalformed,
+  type PayloadCrcCheck,
+} from '@caravan/bundle';
 import type { BundleBytes } from '@caravan/contracts';
 import { INLINE_PAYLOAD_BYTES } from '@caravan/platform';
 import type { Cla } from '../cla.js';
@@ -21,6 +27,8 @@ interface Cut {
   readonly head: Uint8Array;
   readonly payloadBytes: number;
   readonly spool: Spool;
+  /** Worked out here, so that security can judge it without reading the payload back. */
+  readonly crc: PayloadCrcCheck | undefined;
 }
 
 /** Gathers one arriving bundle. A large payload goes to blobs as it comes. */
@@ -71,7 +79,12 @@ export class Assembly {
     const tail = this.join();
     const stored = cut.spool.flush();
     stored.catch(() => this.discard());
-    return stored.then((payload) => ({ head: cut.head, payload, tail }));
+    return stored.then((payload) => ({
+      head: cut.head,
+      payload,
+      tail,
+      payloadCrc: cut.crc?.soFar(),
+    }));
   }
 
   /**
@@ -100,7 +113,11 @@ export class Assembly {
   private place(bytes: Uint8Array): void {
     const { cut } = this;
     const forPayload = cut ? Math.min(bytes.length, cut.payloadBytes - cut.spool.lengthBytes) : 0;
-    if (forPayload > 0) cut?.spool.write(bytes.subarray(0, forPayload));
+    if (cut && forPayload > 0) {
+      const piece = bytes.subarray(0, forPayload);
+      cut.crc?.update(piece);
+      cut.spool.write(piece);
+    }
     if (forPayload === bytes.length) return;
     this.pieces.push(forPayload === 0 ? bytes : bytes.subarray(forPayload));
     this.heldBytes += bytes.length - forPayload;
@@ -118,7 +135,8 @@ export class Assembly {
     if (payload === undefined) this.evidence = Uint8Array.from(start.subarray(0, EVIDENCE_BYTES));
     if (typeof payload !== 'object' || payload.length <= thresholdBytes) return;
     const head = Uint8Array.from(start.subarray(0, payload.offset));
-    this.cut = { head, payloadBytes: payload.length, spool: new Spool(this.cla, this.owner) };
+    const spool = new Spool(this.cla, this.owner);
+    this.cut = { head, payloadBytes: payload.length, spool, crc: payloadCrcCheck(head) };
     this.pieces = [];
     this.heldBytes = 0;
     this.place(start.subarray(payload.offset));
