@@ -44,8 +44,8 @@ class WholeMessageTransport extends NodeTransport {
 
 /** nats.js joins all that it has to send in a new buffer. Large pieces are written as they are. */
 function writeWithoutJoining({ protocol }: NatsConnectionImpl): void {
-  const flushJoined = protocol.flushPending.bind(protocol);
-  protocol.flushPending = () => {
+  const flushJoined = protocol['flushPending'].bind(protocol);
+  protocol['flushPending'] = () => {
     const { outbound, connected, infoReceived } = protocol;
     const isLarge = outbound.size() >= JOIN_BELOW_BYTES;
     if (!isLarge || !connected || !infoReceived) return flushJoined();
