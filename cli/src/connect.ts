@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Connection } from '@caravan/client';
-import { readNodeRecord, type NodeRecord } from '@caravan/platform';
+import { messageOf, parseAddress, readNodeRecord, type NodeRecord } from '@caravan/platform';
 import { Option, type Command } from 'commander';
 import { NegativeAnswer, UsageError } from './exit.js';
 import { note } from './terminal/output.js';
@@ -51,6 +51,33 @@ function isAlive({ pid, state }: NodeRecord): boolean {
   }
 }
 
+/** Whether the options name a node, or one runs in the default folder. */
+export function hasNode({ data, api }: NodeOptions): boolean {
+  if (data !== undefined || api !== undefined) return true;
+  const record = readNodeRecord(DEFAULT_DATA);
+  return record?.state === 'running' && isAlive(record);
+}
+
+function noNodeIn(data: string): string {
+  return `no node is running in ${resolve(data)}`;
+}
+
+/** For a command that was told to wait. A node on a busy machine may be slow to show itself. */
+export async function awaitLaunch(
+  { api, data = DEFAULT_DATA }: NodeOptions,
+  waitMs: number,
+): Promise<void> {
+  if (api !== undefined) return;
+  let isTold = false;
+  for (const since = performance.now(); performance.now() - since < waitMs; await sleep(100)) {
+    const record = recordIn(data);
+    if (record && isAlive(record)) return;
+    if (isTold || performance.now() - since < START_GRACE_MS) continue;
+    note(`caravan: waiting, since ${noNodeIn(data)}`);
+    isTold = true;
+  }
+}
+
 /** Waits for a node that is starting. One that cannot finish starting may still say why. */
 async function findApi(data: string, patienceMs: number): Promise<string> {
   for (const since = performance.now(); ; await sleep(100)) {
@@ -61,7 +88,7 @@ async function findApi(data: string, patienceMs: number): Promise<string> {
         return record.api;
     } else if (waitedMs > Math.min(patienceMs, START_GRACE_MS)) {
       throw new (record ? NegativeAnswer : UsageError)(
-        `no node is running in ${resolve(data)}; start one with \`caravan up\`, ` +
+        `${noNodeIn(data)}; start one with \`caravan up\`, ` +
           'or name another with --data DIR, or with --api HOST:PORT and --credentials DIR',
       );
     }
@@ -73,12 +100,18 @@ export function credentialsFolder({ data = DEFAULT_DATA }: NodeOptions): string 
   return recordIn(data)?.credentials ?? join(data, 'credentials');
 }
 
+function checkApi(api: string): void {
+  try {
+    parseAddress(api);
+  } catch (cause) {
+    throw new UsageError(`--api ${messageOf(cause)}`, { cause });
+  }
+}
+
 /** The caller closes the connection. */
 export async function connect(options: NodeOptions, patienceMs?: number): Promise<Connection> {
   const { api, data = DEFAULT_DATA } = options;
-  if (api !== undefined && !/^(\[[\da-f:.]+\]|[\w.-]+):\d{1,5}$/i.test(api)) {
-    throw new UsageError(`--api ${api} is not HOST:PORT, like 127.0.0.1:4550`);
-  }
+  if (api !== undefined) checkApi(api);
   if (api !== undefined && options.credentials === undefined && !existsSync(data)) {
     throw new UsageError(
       "--api needs --credentials DIR: a folder from `caravan access issue`, or credentials/operator in the node's data folder",

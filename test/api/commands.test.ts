@@ -146,6 +146,25 @@ describe.concurrent('operating', () => {
     expect([result.status, existsSync(out)]).toEqual([2, false]);
   });
 
+  test('caravan access issue names the flag to mend', async () => {
+    const file = join(tempDir(), 'file');
+    writeFileSync(file, '');
+    const [noEndpoint, noFolder] = await Promise.all([
+      node.cli(['access', 'issue', 'one', '--out', tempDir()]),
+      node.cli(['access', 'issue', 'two', '--role', 'viewer', '--out', file]),
+    ]);
+    expect(noEndpoint).toMatchObject({ status: 2, stderr: expect.stringMatching(/--endpoint/) });
+    expect(noFolder).toMatchObject({ status: 2, stderr: expect.stringMatching(/a new folder/) });
+  });
+
+  test('an anchor that was cut short is bad usage, and no sign of tampering', async () => {
+    const [{ anchor }] = jsonLines(await node.cli(['audit', '--verify', '--json']));
+    const results = await Promise.all(
+      [anchor, anchor.slice(1)].map((hash) => node.cli(['audit', '--anchor', hash])),
+    );
+    expect(results.map(({ status }) => status)).toEqual([0, 2]);
+  });
+
   test('a client gets past a replica that accepts its connection and then freezes', async () => {
     const [host, port] = node.record.api.split(':');
     const sockets = [];

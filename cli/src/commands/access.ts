@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { readdir, readFile, rm } from 'node:fs/promises';
+import { readdir, readFile, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { compileEidPattern } from '@caravan/bundle';
 import { operatorApi, type Connection } from '@caravan/client';
@@ -15,7 +15,8 @@ import {
 } from '../connect.js';
 import { issueCredentials } from '../credentials/certificates.js';
 import { UsageError } from '../exit.js';
-import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson, printTable, type Cell } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
 
@@ -34,11 +35,20 @@ function stateOf({ revokedAtMs, expiresAtMs }: AccessGrant): 'revoked' | 'expire
   return expiresAtMs > 0 && expiresAtMs < Date.now() ? 'expired' : 'valid';
 }
 
+async function isEmptyFolder(path: string): Promise<boolean> {
+  return (await stat(path)).isDirectory() && (await readdir(path)).length === 0;
+}
+
 /** The certificate is signed here: a gateway that had the authority's key could pose as any service. */
 async function issue(connection: Connection, holder: string, options: Options): Promise<void> {
   const { role, endpoint: endpoints = [], out, days } = options;
   const { checkHolder } = await import('@caravan/gateway');
   checkHolder(holder);
+  if (role === 'application' && endpoints.length === 0) {
+    throw new UsageError(
+      'name what the application sends and receives as with --endpoint, or give another --role',
+    );
+  }
   const api = operatorApi(connection);
   const earlier = (await api.listAccess()).grants.find((grant) => grant.holder === holder);
   if (earlier && stateOf(earlier) === 'valid' && !options.replace) {
@@ -47,8 +57,8 @@ async function issue(connection: Connection, holder: string, options: Options): 
     );
   }
   const isNew = !existsSync(out);
-  if (!isNew && (await readdir(out)).length > 0) {
-    throw new UsageError(`${out} is not empty; name a new folder for the credentials`);
+  if (!isNew && !(await isEmptyFolder(out))) {
+    throw new UsageError(`${out} is not an empty folder; name a new folder for the credentials`);
   }
   try {
     await issueCredentials(options.authority ?? credentialsFolder(options), holder, out, { days });

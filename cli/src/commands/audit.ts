@@ -5,7 +5,8 @@ import { formatTime, plural } from '@caravan/wording';
 import { Option, type Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
-import { listOf, oneOf, parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { listOf, oneOf, parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson, printTable } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
 
@@ -20,6 +21,12 @@ interface Options extends NodeOptions {
 
 const KINDS = ['key', 'policy', 'access', 'plan', 'security-failure'];
 const VERIFY_TIMEOUT_MS = 30 * 60_000;
+
+/** A hash that was cut short or mistyped would look like a log that was rewritten. */
+function parseAnchor(text: string): string {
+  if (/^([\da-f]{64})?$/i.test(text)) return text.toLowerCase();
+  throw new RangeError('Give the 64 hexadecimal digits that --verify printed.');
+}
 
 async function verify(connection: Connection, { anchor, json }: Options): Promise<void> {
   const result = await operatorApi(connection).verifyAudit({ anchor }, VERIFY_TIMEOUT_MS);
@@ -69,9 +76,11 @@ export function define(command: Command): void {
     .option('--limit <n>', 'the newest records to show', wholeNumber(1), 100)
     .option('--verify', 'check the whole hash chain; exit 1 if it is broken')
     .addOption(
-      new Option('--anchor <hash>', 'also check for a hash that --verify printed earlier').implies({
-        verify: true,
-      }),
+      new Option('--anchor <hash>', 'also check for a hash that --verify printed earlier')
+        .argParser(parsedBy(parseAnchor))
+        .implies({
+          verify: true,
+        }),
     )
     .option('--json', 'one object a line')
     .action((options: Options) =>

@@ -17,7 +17,8 @@ import { describeHeld, heldBundles } from '../bundles/held.js';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { treeLines } from '../inspect/tree-lines.js';
-import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson, printTable } from '../terminal/output.js';
 import { paint, printable } from '../terminal/text.js';
 

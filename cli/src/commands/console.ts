@@ -3,7 +3,8 @@ import { parseConsoleUrl } from '@caravan/platform';
 import { formatTime, printable } from '@caravan/wording';
 import { Option, type Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
-import { parsedBy, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { parsedBy } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
 
 interface Options extends NodeOptions {

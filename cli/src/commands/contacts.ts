@@ -3,7 +3,8 @@ import type { Command } from 'commander';
 import { withNodeOptions, type NodeOptions } from '../connect.js';
 import { addCommand, changePlan, loadCommand, removeCommand } from '../contacts/change.js';
 import { checkCommand, exportCommand, listCommand } from '../contacts/show.js';
-import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { print } from '../terminal/output.js';
 
 const withPeriod = (command: Command, zero: string): Command =>

@@ -8,7 +8,8 @@ import { accountsFile, ensureCredentials, HOLDERS } from '../credentials/ensure.
 import { readOrMake, updatePrivateFile } from '../credentials/files.js';
 import { SecretsApi, SERVICE_ACCOUNT } from '../credentials/kubernetes-api.js';
 import { parseSecretPrefix, secretName, withSecrets } from '../credentials/secrets.js';
-import { parsedBy, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { parsedBy } from '../terminal/option-values.js';
 import { print, printJson, printTable } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
 

@@ -4,7 +4,8 @@ import type { Command } from 'commander';
 import { readBundleFile } from '../bundle-files.js';
 import { UsageError } from '../exit.js';
 import { treeLines } from '../inspect/tree-lines.js';
-import { oneOf, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { oneOf } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { paint, printable } from '../terminal/text.js';
 

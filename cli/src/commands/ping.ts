@@ -7,8 +7,9 @@ import { describeProtection, formatDuration } from '@caravan/wording';
 import { Option, type Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
-import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
 import { stopSignal } from '../terminal/interrupt.js';
+import { parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { print, printJson } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
 

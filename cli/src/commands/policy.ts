@@ -1,4 +1,5 @@
 import { nodeOf, parseEid, type NodeId } from '@caravan/bundle';
+import { LINK_SCHEMES } from '@caravan/platform';
 import { policyJsonSchema } from '@caravan/policy';
 import type { Command } from 'commander';
 import { withNodeOptions } from '../connect.js';
@@ -6,11 +7,11 @@ import { checkCommand } from '../policy/check.js';
 import { explainCommand } from '../policy/explain.js';
 import { importCommand } from '../policy/import.js';
 import { applyCommand, resetCommand, showCommand } from '../policy/in-force.js';
-import { listOf, oneOf, parsedBy, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { listOf, oneOf, parsedBy, repeated } from '../terminal/option-values.js';
 import { print } from '../terminal/output.js';
 
 const parseNode = (text: string): NodeId => nodeOf(parseEid(text));
-const collect = (file: string, earlier: string[] = []): string[] => [...earlier, file];
 
 export function define(policy: Command): void {
   const command = (usage: string, description: string, ...examples: string[]): Command =>
@@ -31,7 +32,7 @@ export function define(policy: Command): void {
       'caravan policy check policy.yaml --data station    # with the keys of that node',
       'caravan policy check control.yaml gateway.yaml     # paths across two nodes',
       'caravan policy check                               # the policy in force',
-    ).option('--key <file>', "check against these key files, and not a node's keys", collect),
+    ).option('--key <file>', "check against these key files, and not a node's keys", repeated),
   ).action(checkCommand);
 
   withNodeOptions(
@@ -44,16 +45,11 @@ export function define(policy: Command): void {
       .option('--from <node>', 'the neighbour that the link names', parsedBy(parseNode))
       .option('--local', 'a local application sends it')
       .option('--tls', 'the links have mutually authenticated TLS')
-      .option(
-        '--link <kind>',
-        'the kind of link',
-        oneOf(['tcpcl', 'tcpclv3', 'stcp', 'udp', 'ltp']),
-        'tcpcl',
-      )
+      .option('--link <kind>', 'the kind of link', oneOf(LINK_SCHEMES), 'tcpcl')
       .option('--next-hop <node>', 'default: its destination', parsedBy(parseNode))
       .option('--policy <file>', 'try this policy, and not the one in force')
       .option('--id <node>', "with no node running: the node's IDs", listOf(parseNode))
-      .option('--key <file>', "with no node running: the node's keys", collect),
+      .option('--key <file>', "with no node running: the node's keys", repeated),
   ).action(explainCommand);
 
   withNodeOptions(

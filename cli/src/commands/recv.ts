@@ -7,8 +7,9 @@ import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js
 import { NegativeAnswer, UsageError } from '../exit.js';
 import { openOutput, type SavePayload } from '../recv/files.js';
 import { printPayload, printPayloadAsJson } from '../recv/stdout.js';
-import { parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
 import { stopSignal } from '../terminal/interrupt.js';
+import { parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { ProgressBar } from '../terminal/progress.js';
 import { printable } from '../terminal/text.js';

@@ -5,7 +5,8 @@ import { formatBytes } from '@caravan/wording';
 import type { Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
-import { parsedBy, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { parsedBy } from '../terminal/option-values.js';
 import { note, printJson, printTable } from '../terminal/output.js';
 
 interface Options extends NodeOptions {

@@ -6,7 +6,8 @@ import { withNodeOptions, type NodeOptions } from '../connect.js';
 import { UsageError } from '../exit.js';
 import { routeInFile, type FileQuestion } from '../route/in-file.js';
 import { routeOnNode } from '../route/on-node.js';
-import { oneOf, parsedBy, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { oneOf, parsedBy } from '../terminal/option-values.js';
 
 const PRIORITIES = ['bulk', 'normal', 'expedited'] as const;
 

@@ -17,10 +17,11 @@ import { readBundleFile } from '../bundle-files.js';
 import { NegativeAnswer, UsageError } from '../exit.js';
 import { candidatesOf, withDistinctNames } from '../secure/key-choice.js';
 import { STEPS, type Named, type SecureOptions } from '../secure/steps.js';
-import { listOf, oneOf, parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { listOf, oneOf, parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { note, printJson, printTable } from '../terminal/output.js';
 import { blockName } from '../verify/wording.js';
-import { writeOutput } from '../write-output.js';
+import { checkOneOutput, writeOutput } from '../write-output.js';
 
 interface Options extends SecureOptions {
   readonly key: readonly string[];
@@ -63,9 +64,7 @@ function checkOptions({ format }: Bundle, options: Options): void {
       throw new UsageError(`--${option} needs --add ${kinds.join(' or ')}`);
     }
   }
-  if (options.json && options.out === '-') {
-    throw new UsageError('--json and --out - both write to standard output; give --out a file');
-  }
+  checkOneOutput(options);
 }
 
 function partsOf(bundle: Bundle): Uint8Array[] {

@@ -7,8 +7,9 @@ import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js
 import { UsageError } from '../exit.js';
 import { openInput } from '../send/input.js';
 import { awaitGoal, GOALS, type Goal } from '../send/wait.js';
-import { listOf, oneOf, parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
 import { stopSignal } from '../terminal/interrupt.js';
+import { listOf, oneOf, parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
 

@@ -25,7 +25,8 @@ import type { Report } from '../supervisor/child.js';
 import { checkIdentity } from '../supervisor/data-folder.js';
 import { processLogger } from '../supervisor/logging.js';
 import { answerSupervisor } from '../supervisor/metrics.js';
-import { listOf, oneOf, parsedBy, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { listOf, oneOf, parsedBy } from '../terminal/option-values.js';
 
 const SERVICES: Readonly<Record<ServiceName, () => Promise<{ start: StartService }>>> = {
   cla: () => import('@caravan/cla'),
@@ -48,7 +49,7 @@ function tellSupervisor(report: Report): Promise<unknown> {
   return new Promise((sent) => process.send?.(report, sent) ?? sent(undefined));
 }
 
-function stopSignal(supervised: boolean): AbortSignal {
+function drainSignal(supervised: boolean): AbortSignal {
   const stopping = new AbortController();
   process.on('SIGTERM', () => stopping.abort());
   // A terminal signals every process at once, but the supervisor stops them in order.
@@ -84,7 +85,7 @@ async function serve(service: ServiceName, options: Options): Promise<void> {
   // The children of `up` all inherit CARAVAN_HEALTH, and could not share its port.
   const health = supervised ? undefined : options.health;
   if (options.links && service !== 'cla') throw new UsageError('--links is for `serve cla` only');
-  const signal = stopSignal(supervised);
+  const signal = drainSignal(supervised);
   const config = { ...loadConfig(options.config), ownLinks: options.links };
   checkIdentity(config);
   const log = processLogger(service, config.logLevel);

@@ -1,11 +1,13 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { operatorApi } from '@caravan/client';
 import { parseDurationMs } from '@caravan/platform';
-import type { Command } from 'commander';
 import { holdingName } from '@caravan/wording';
-import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
+import type { Command } from 'commander';
+import { awaitLaunch, withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { printStatus } from '../status/report.js';
-import { parsedBy, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { parsedBy } from '../terminal/option-values.js';
 import { printJson } from '../terminal/output.js';
 
 interface Options extends NodeOptions {
@@ -18,16 +20,17 @@ const PATIENCE_MS = 3000;
 
 async function showStatus(options: Options): Promise<void> {
   const giveUpAt = Date.now() + (options.wait ?? 0);
+  await awaitLaunch(options, options.wait ?? 0);
   const status = await withConnection(
     options,
     async (connection) => {
       for (;;) {
         const answer = await operatorApi(connection).getStatus({}, 15_000);
         if (answer.ready || Date.now() >= giveUpAt) return answer;
-        await new Promise((resolve) => setTimeout(resolve, 250));
+        await sleep(250);
       }
     },
-    options.wait ?? PATIENCE_MS,
+    options.wait === undefined ? PATIENCE_MS : Math.max(0, giveUpAt - Date.now()),
   );
   const { inventory, missing } = status;
   const queues = inventory?.queues.map((queue) => ({
@@ -43,7 +46,11 @@ async function showStatus(options: Options): Promise<void> {
 export function define(command: Command): void {
   command
     .description('Show services, links, storage, alarms and counters. Exits 1 unless all is ready.')
-    .option('--wait <time>', 'wait this long for the node to be ready', parsedBy(parseDurationMs))
+    .option(
+      '--wait <time>',
+      'wait this long for the node to start and be ready',
+      parsedBy(parseDurationMs),
+    )
     .option('--json', 'print one JSON object')
     .action(showStatus);
   withExamples(withNodeOptions(command), 'caravan status --data node1');

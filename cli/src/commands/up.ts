@@ -6,12 +6,11 @@ import { withConnection } from '../connect.js';
 import { runNode } from '../supervisor/run-node.js';
 import { readSettings, type UpFlags } from '../supervisor/settings.js';
 import { withExamples } from '../terminal/help.js';
+import { repeated } from '../terminal/option-values.js';
 import { note, print, printJson, printTable } from '../terminal/output.js';
 import { paint, printable } from '../terminal/text.js';
 
 const LINK_PATIENCE_MS = 5000;
-
-const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 /** A service manager's journal is a log, and no place for a secret. */
 function printsToJournal(): boolean {

@@ -10,11 +10,12 @@ import type { Check } from '@caravan/protection';
 import type { Command } from 'commander';
 import { readBundleFile, type BundleFile } from '../bundle-files.js';
 import { NegativeAnswer, UsageError } from '../exit.js';
-import { oneOf, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { oneOf, repeated } from '../terminal/option-values.js';
 import { printJson, printTable } from '../terminal/output.js';
 import { verifyAll, type Verdict } from '../verify/verdict.js';
 import { blockName, protectedBy } from '../verify/wording.js';
-import { writeOutput } from '../write-output.js';
+import { checkOneOutput, writeOutput } from '../write-output.js';
 
 interface Options {
   readonly key: readonly string[];
@@ -67,9 +68,7 @@ async function readUnaltered(file: string, { json }: Options): Promise<BundleFil
 }
 
 async function verify(file: string, options: Options): Promise<void> {
-  if (options.json && options.out === '-') {
-    throw new UsageError('--json and --out - both write to standard output; give --out a file');
-  }
+  checkOneOutput(options);
   const { name, bundle } = await readUnaltered(file, options);
   const verdict = await verifyAll(bundle, options.dialect, await cryptoFromFiles(options.key));
   const { outcome, checks } = verdict;
@@ -91,7 +90,7 @@ export function define(command: Command): void {
     .requiredOption(
       '--key <file>',
       'keys to try: JWK, JWK Set, PEM or DER; may be repeated',
-      (path: string, earlier: string[] = []) => [...earlier, path],
+      repeated,
     )
     .option(
       '--dialect <name>',

@@ -3,12 +3,12 @@ import { ContactGraph, resolveMoment, timeline, type Moment } from '@caravan/cgr
 import { contactsApi } from '@caravan/client';
 import type { PlanInForce, PlanNeighbour, ScheduledContact } from '@caravan/contracts';
 import { describeContact } from '@caravan/routing';
-import { formatBytes, formatDuration, plural } from '@caravan/wording';
+import { formatBytes, formatDuration, formatRate, fromNow, plural } from '@caravan/wording';
 import { withConnection, type NodeOptions } from '../connect.js';
 import { note, print, printJson, printTable, type Cell } from '../terminal/output.js';
 import { printable, printableLines } from '../terminal/text.js';
 import { openPlan } from './plan-file.js';
-import { dateClock, formatRate, fromNow, relativeClock, type Clock } from './wording.js';
+import { dateClock, relativeClock, type Clock } from './wording.js';
 
 interface ShowOptions extends NodeOptions {
   readonly node?: NodeId;

@@ -1,7 +1,5 @@
 import { formatTime } from '@caravan/wording';
 
-export { formatRate, fromNow } from '@caravan/wording';
-
 /** Puts a time into words. Undefined is the end of a contact that has none. */
 export type Clock = (ms: number | undefined) => string;
 

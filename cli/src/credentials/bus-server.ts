@@ -25,15 +25,17 @@ export interface BusServerOptions {
   readonly routePassword: string;
 }
 
-const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
+const confString = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 
 function listenAddress({ host, port }: Address, offset = 0): string {
-  return quoted(formatAddress({ host: isLoopback(host) ? host : '0.0.0.0', port: port + offset }));
+  return confString(
+    formatAddress({ host: isLoopback(host) ? host : '0.0.0.0', port: port + offset }),
+  );
 }
 
 function tlsBlock({ servers, tlsDir }: BusServerOptions): string[] {
   if (!busLeavesLoopback(servers)) return [];
-  const file = (name: string): string => quoted(join(tlsDir, name));
+  const file = (name: string): string => confString(join(tlsDir, name));
   return [`tls { cert_file: ${file('cert.pem')}, key_file: ${file('key.pem')}, timeout: 10 }`];
 }
 
@@ -42,14 +44,14 @@ function clusterBlock(options: BusServerOptions, own: Address): string[] {
   if (servers.length === 1) return [];
   const routes = servers.map(busAddress).map(({ host, port }) => {
     const address = formatAddress({ host, port: port + ROUTE_PORT_OFFSET });
-    return `    ${quoted(`nats://route:${routePassword}@${address}`)}`;
+    return `    ${confString(`nats://route:${routePassword}@${address}`)}`;
   });
-  const verified = `, ca_file: ${quoted(join(tlsDir, 'ca.pem'))} }`;
+  const verified = `, ca_file: ${confString(join(tlsDir, 'ca.pem'))} }`;
   return [
     'cluster {',
     '  name: caravan',
     `  listen: ${listenAddress(own, ROUTE_PORT_OFFSET)}`,
-    `  authorization { user: route, password: ${quoted(routePassword)}, timeout: 10 }`,
+    `  authorization { user: route, password: ${confString(routePassword)}, timeout: 10 }`,
     ...tlsBlock(options).map((block) => `  ${block.replace(/ }$/, () => verified)}`),
     ...['  routes: [', ...routes, '  ]'],
     '}',
@@ -72,7 +74,7 @@ export function busServerConfig(options: BusServerOptions): string {
     'authorization { timeout: 10 }',
     ...tlsBlock(options),
     'jetstream {',
-    `  store_dir: ${quoted(storeDir)}`,
+    `  store_dir: ${confString(storeDir)}`,
     "  # The node keeps its own quotas. The server's default shrinks as the disk fills.",
     '  max_file_store: 1PB',
     ...(canFlush ? ['  sync_interval: always'] : []),

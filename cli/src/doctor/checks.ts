@@ -140,11 +140,10 @@ export function examine({ look, fix }: Check, mend: boolean): Finding {
   note(`Fetching ${finding.name} into the cache…`);
   try {
     fix();
-    return look();
   } catch (error) {
     note(`Could not fetch ${finding.name}: ${(error as Error).message}`);
-    return look();
   }
+  return look();
 }
 
 function refuseIfMissing({ name, state, detail, remedy: mend }: Finding): void {

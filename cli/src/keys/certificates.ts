@@ -4,11 +4,18 @@ import type { CertificateInfo } from '@caravan/contracts';
 import { readKeyBytes, requestTlsCertificate } from '@caravan/keys';
 import type { Command } from 'commander';
 import { writePrivateFile } from '../credentials/files.js';
-import { UsageError } from '../exit.js';
-import { listOf, parsedBy, wholeNumber, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { listOf, parsedBy, wholeNumber } from '../terminal/option-values.js';
 import { note, printJson } from '../terminal/output.js';
-import { GENERATION_MS } from './life-cycle.js';
-import { fileData, parseTimeMs, subcommand, withKeys, type CommonOptions } from './options.js';
+import {
+  fileData,
+  GENERATION_MS,
+  OUT,
+  parseTimeMs,
+  subcommand,
+  withKeys,
+  type CommonOptions,
+} from './options.js';
 import { emit, printOutcome, requireWritable, timeText } from './output.js';
 
 interface Options extends CommonOptions {
@@ -21,7 +28,6 @@ interface Options extends CommonOptions {
   readonly out?: string;
 }
 
-const OUT = ['--out <file>', 'where to write it (default: standard output)'] as const;
 const CA = ['--ca <name>', 'which authority, if the token has several'] as const;
 
 const nodeId = parsedBy((text) => nodeOf(parseEid(text)));
@@ -43,10 +49,8 @@ function tell(certificate: CertificateInfo | undefined): void {
   );
 }
 
-async function issueTlsFiles(options: Options): Promise<void> {
+async function issueTlsFiles(options: Options & { for: string; out: string }): Promise<void> {
   const { for: node, out, host: hosts, ca: authority, validUntil: notAfterMs } = options;
-  if (node === undefined || out === undefined)
-    throw new UsageError('give --for NODE and --out DIR');
   const made = await requestTlsCertificate({ commonName: node, endpoints: [node], hosts });
   const request = { authority, node, notAfterMs, request: Buffer.from(made.request) };
   const issued = await withKeys(options, (api) => api.issueCertificate(request));

@@ -1,11 +1,24 @@
 import { PURPOSES } from '@caravan/keys';
 import type { Command } from 'commander';
 import { NegativeAnswer } from '../exit.js';
-import { listOf, oneOf, wholeNumber } from '../terminal/help.js';
+import { listOf, oneOf, wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
-import { changeoverOf, fileData, subcommand, validityOf, withKeys } from './options.js';
-import { withChangeover, withFileOptions, withValidity } from './options.js';
-import type { ChangeoverOptions, CommonOptions, FileOptions, ValidityOptions } from './options.js';
+import {
+  changeoverOf,
+  fileData,
+  GENERATION_MS,
+  OUT,
+  subcommand,
+  validityOf,
+  withChangeover,
+  withFileOptions,
+  withKeys,
+  withValidity,
+  type ChangeoverOptions,
+  type CommonOptions,
+  type FileOptions,
+  type ValidityOptions,
+} from './options.js';
 import { emit, printDetails, printOutcome } from './output.js';
 
 interface Options extends CommonOptions, ValidityOptions, ChangeoverOptions, FileOptions {
@@ -22,8 +35,6 @@ interface Options extends CommonOptions, ValidityOptions, ChangeoverOptions, Fil
 const USES = PURPOSES.filter((purpose) => purpose !== 'certify' && purpose !== 'pair');
 const PURPOSE_HELP =
   'mac (BAB, BIB), encrypt (BCB, PCB, ESB), sign (PIB) or wrap (only wraps keys)';
-/** A token in hardware can take a minute over a large RSA key. */
-export const GENERATION_MS = 180_000;
 
 function defineViews(keys: Command): void {
   subcommand(keys, 'list', 'List the keys in the token', 'list')
@@ -51,7 +62,7 @@ function defineViews(keys: Command): void {
 
   const exporting = "Write a key's certificate or public key. Secrets and private keys never leave";
   subcommand(keys, 'export <key>', exporting, 'export signing --out control.pem')
-    .option('--out <file>', 'where to write it (default: standard output)')
+    .option(...OUT)
     .action(async (key: string, options: Options) => {
       const exported = await withKeys(options, (api) => api.exportKey({ key }));
       emit(exported.pem, exported, options);

@@ -5,7 +5,8 @@ import { KEY_FORMATS, readKeyBytes } from '@caravan/keys';
 import { parseDurationMs } from '@caravan/platform';
 import type { Command } from 'commander';
 import { withConnection, withNodeOptions, type NodeOptions } from '../connect.js';
-import { oneOf, parsedBy, withExamples } from '../terminal/help.js';
+import { withExamples } from '../terminal/help.js';
+import { oneOf, parsedBy } from '../terminal/option-values.js';
 
 export interface CommonOptions extends NodeOptions {
   readonly json?: boolean;
@@ -26,6 +27,10 @@ export interface FileOptions {
   readonly kid?: string;
   readonly pin?: boolean;
 }
+
+/** A token in hardware can take a minute over a large RSA key. */
+export const GENERATION_MS = 180_000;
+export const OUT = ['--out <file>', 'where to write it (default: standard output)'] as const;
 
 const DATE = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:\d\d)?)?$/;
 

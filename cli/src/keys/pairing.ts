@@ -5,11 +5,12 @@ import { readKeyBytes } from '@caravan/keys';
 import { parseDurationMs } from '@caravan/platform';
 import { Option, type Command } from 'commander';
 import { UsageError } from '../exit.js';
-import { parsedBy } from '../terminal/help.js';
+import { parsedBy } from '../terminal/option-values.js';
 import { note, printJson } from '../terminal/output.js';
-import { GENERATION_MS } from './life-cycle.js';
 import {
   changeoverOf,
+  GENERATION_MS,
+  OUT,
   subcommand,
   validityOf,
   withChangeover,
@@ -93,7 +94,7 @@ export function definePairing(keys: Command): void {
   const showing =
     "Write this node's card: its public keys, signed. It is also card.jws in the data folder";
   subcommand(keys, 'card', showing, 'card --out station.card')
-    .option('--out <file>', 'where to write it (default: standard output)')
+    .option(...OUT)
     .action(async (options: Options) => {
       const card = await withKeys(options, (api) => api.getCard({}, GENERATION_MS));
       note(`The fingerprint of ${card.node} is ${card.fingerprint}.`);

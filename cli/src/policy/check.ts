@@ -2,11 +2,11 @@ import { readText } from '@caravan/documents';
 import { readKeyFile } from '@caravan/keys';
 import { checkPolicies, Policy, type Finding } from '@caravan/policy';
 import { plural } from '@caravan/wording';
-import { withConnection, type NodeOptions } from '../connect.js';
+import { hasNode, withConnection, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';
-import { hasNode, keyNamesOf, policyInForce } from './running-node.js';
+import { keyNamesOf, policyInForce } from './running-node.js';
 
 type Options = NodeOptions & { readonly json?: boolean; readonly key?: readonly string[] };
 

@@ -7,11 +7,11 @@ import { cryptoFromFiles } from '@caravan/keys';
 import { configSchema } from '@caravan/platform';
 import { explain, Policy, STRICT_POLICY, type Enforcer, type Trial } from '@caravan/policy';
 import { readBundleFile, type BundleFile } from '../bundle-files.js';
-import { withConnection, type NodeOptions } from '../connect.js';
+import { hasNode, withConnection, type NodeOptions } from '../connect.js';
 import { NegativeAnswer } from '../exit.js';
 import { print, printJson, printTable } from '../terminal/output.js';
 import { paint, printable } from '../terminal/text.js';
-import { hasNode, policyInForce } from './running-node.js';
+import { policyInForce } from './running-node.js';
 
 interface Options extends NodeOptions {
   readonly from?: NodeId;

@@ -6,7 +6,7 @@ import { note, print, printJson } from '../terminal/output.js';
 import { printableLines } from '../terminal/text.js';
 
 /** The commands are meant to be pasted, and the path comes from somebody's file. */
-function quoted(word: string): string {
+function shellWord(word: string): string {
   return /^[\w./][\w./:-]*$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
@@ -26,7 +26,7 @@ export function importCommand(file: string, options: { out?: string; json?: bool
   if (imported.keys.length > 0) note('Keys stay out of a policy. Put them into the token:');
   for (const key of imported.keys) {
     note(
-      `  caravan keys import ${quoted(key.file)} --format hex --name ${quoted(key.name)} --purpose ${key.use}`,
+      `  caravan keys import ${shellWord(key.file)} --format hex --name ${shellWord(key.name)} --purpose ${key.use}`,
     );
   }
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { access, constants, link, mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join, sep } from 'node:path';
+import { whyUnwritable } from '@caravan/documents';
 import { UsageError } from '../exit.js';
 
 type Chunks = AsyncIterable<Uint8Array>;
@@ -94,6 +95,6 @@ export async function openOutput(out: string, single: boolean): Promise<SavePayl
     return await choose(out, single);
   } catch (error) {
     if (error instanceof UsageError) throw error;
-    throw new UsageError(`cannot write to ${out}: ${(error as Error).message}`);
+    throw new UsageError(`cannot write to ${out}: ${whyUnwritable(error)}`);
   }
 }

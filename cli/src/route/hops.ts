@@ -1,5 +1,5 @@
-import { formatDuration } from '@caravan/wording';
-import { secondsIn, formatRate, type Clock } from '../contacts/wording.js';
+import { formatDuration, formatRate } from '@caravan/wording';
+import { secondsIn, type Clock } from '../contacts/wording.js';
 import { printTable } from '../terminal/output.js';
 
 /** One hop of a route. What is undefined has no limit. */

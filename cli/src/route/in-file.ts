@@ -3,6 +3,7 @@ import type { NodeId } from '@caravan/bundle';
 import {
   ContactGraph,
   findRoute,
+  finite,
   resolveMoment,
   routeOf,
   type Hop,
@@ -67,7 +68,6 @@ function whyNone(graph: ContactGraph, search: Search, { via }: FileQuestion, clo
 }
 
 function stepOf({ edge, contact, departureMs, arrivalMs }: Hop, bytes: number): Step {
-  const finite = (value: number): number | undefined => (value < Infinity ? value : undefined);
   const lightTimeMs = Math.max(
     0,
     arrivalMs - departureMs - (bytes * 1000) / contact.bytesPerSecond,

@@ -1,9 +1,9 @@
 // The route that a running node would choose now, with its queues, bookings and static routes.
 import { contactsApi } from '@caravan/client';
 import type { RouteChoice, RouteQuery } from '@caravan/contracts';
-import { formatBytes } from '@caravan/wording';
+import { formatBytes, fromNow } from '@caravan/wording';
 import { withConnection, type NodeOptions } from '../connect.js';
-import { dateClock, fromNow, secondsIn } from '../contacts/wording.js';
+import { dateClock, secondsIn } from '../contacts/wording.js';
 import { NegativeAnswer } from '../exit.js';
 import { print, printJson } from '../terminal/output.js';
 import { printable } from '../terminal/text.js';

@@ -27,7 +27,7 @@ export function readableLine(json: string, coloured: boolean): string {
 }
 
 /** Readable on a terminal, and JSON otherwise. `CARAVAN_LOG_FORMAT=text|json` decides instead. */
-export function logsAreReadable(): boolean {
+function logsAreReadable(): boolean {
   const format = process.env.CARAVAN_LOG_FORMAT;
   return format ? format === 'text' : process.stderr.isTTY;
 }

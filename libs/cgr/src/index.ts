@@ -1,6 +1,6 @@
-export { EMPTY_PLAN, lastEndMs, MAX_PLAN_ENTRIES, volumeOf } from './plan.js';
-export type { Contact, Plan, PlannedContact, Range } from './plan.js';
-export type { Draft, PlanFormat } from './plans/draft.js';
+export { EMPTY_PLAN, finite, lastEndMs, MAX_PLAN_ENTRIES, volumeOf } from './plan.js';
+export type { Plan } from './plan.js';
+export type { Draft } from './plans/draft.js';
 export { mergePlans, removeContacts } from './plans/edits.js';
 export { parsePlan, readPlanText } from './plans/read.js';
 export {
@@ -8,13 +8,12 @@ export {
   parseDuration,
   parseMoment,
   parseNode,
-  parseRate,
   resolve as resolveMoment,
   ValueError,
   type Moment,
 } from './plans/values.js';
 export { planJsonSchema, writeYaml } from './plans/yaml.js';
-export { Ledger, STORING_MS, type LedgerState, type Queue } from './routing/ledger.js';
+export { Ledger, STORING_MS, type LedgerState } from './routing/ledger.js';
 export type { Network, Surroundings } from './routing/network.js';
 export type { Query } from './routing/planner.js';
 export { Router, type Decision, type NextHop } from './routing/router.js';

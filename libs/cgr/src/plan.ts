@@ -65,6 +65,11 @@ export function lastEndMs({ endMs, repeat }: PlannedContact): number {
   return repeat ? endMs + (repeat.count - 1) * repeat.everyMs : endMs;
 }
 
+/** In contracts, files and JSON, what has no limit is left out. */
+export function finite(value = Infinity): number | undefined {
+  return value < Infinity ? value : undefined;
+}
+
 export function transmissionMs({ bytesPerSecond }: Contact, bytes: number): number {
   return (bytes * 1000) / bytesPerSecond;
 }

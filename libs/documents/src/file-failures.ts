@@ -10,6 +10,7 @@ const WRITE_FAILURES: Wording = {
   ENOENT: 'its folder does not exist',
   EACCES: 'permission to write it is denied',
   EISDIR: 'this is a folder; name a file',
+  ENOTDIR: 'a part of its path is a file, not a folder',
   ENOSPC: 'the disk is full',
 };
 

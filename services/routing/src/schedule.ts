@@ -1,5 +1,6 @@
 // The plan as links and operators are shown it.
 import {
+  finite,
   timeline,
   volumeOf,
   type Edge,
@@ -17,8 +18,6 @@ import type { Config } from '@caravan/platform';
 
 /** cla asks again every few seconds, and custody looks a round trip ahead. */
 const MAX_WINDOWS = 64;
-
-const finite = (value: number): number | undefined => (value < Infinity ? value : undefined);
 
 function coming(edge: Edge | undefined, nowMs: number, limit: number): Passage[] {
   return timeline(edge ? [edge] : [], { startMs: nowMs, endMs: Infinity }, limit).passages;

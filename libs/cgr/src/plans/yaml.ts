@@ -2,7 +2,7 @@
 import { parseYaml } from '@caravan/documents';
 import { stringify } from 'yaml';
 import * as z from 'zod';
-import type { Plan, PlannedContact, Range } from '../plan.js';
+import { finite, type Plan, type PlannedContact, type Range } from '../plan.js';
 import { Draft, type DraftContact, type Span } from './draft.js';
 import {
   after,
@@ -146,7 +146,6 @@ export function readYaml(text: string, file: string): Draft {
 export function writeYaml({ timeZeroMs, nodes, contacts, ranges }: Plan): string {
   const date = (ms: number): string => new Date(Math.round(ms)).toISOString();
   const seconds = (ms?: number): string | undefined => (ms === undefined ? ms : `${ms / 1000}s`);
-  const finite = (value?: number): number | undefined => (value === Infinity ? undefined : value);
   const span = ({ from, to, startMs, endMs, lightTimeMs }: PlannedContact | Range): object => ({
     ...{ from, to, start: date(startMs), end: endMs < Infinity ? date(endMs) : undefined },
     lightTime: seconds(lightTimeMs),
