@@ -9,6 +9,10 @@ import { join } from 'node:path';
 import { CaravanClient } from 'caravan-dtn/client';
 
 const [address, credentials, spacecraft, archive] = process.argv.slice(2);
+if (archive === undefined) {
+  console.error('usage: node ground-station.js HOST:PORT CREDENTIALS SPACECRAFT ARCHIVE');
+  process.exit(2);
+}
 const client = new CaravanClient({ address, credentials, patienceMs: Infinity });
 const stop = new AbortController();
 process.once('SIGINT', () => stop.abort()).once('SIGTERM', () => stop.abort());

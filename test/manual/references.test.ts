@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { checkConfig } from '@caravan/platform';
 import { parseYaml } from '@caravan/documents';
+import { checkPolicies, Policy } from '@caravan/policy';
 import { expect, test } from 'vitest';
 import { examples, PAGES, prose, readPage } from '../harness/manual.js';
 import { REPO_ROOT } from '../harness/resources.js';
@@ -56,4 +57,14 @@ test('every example of a configuration loads', () => {
   );
   expect(found.length).toBeGreaterThan(8);
   for (const document of found) expect(checkConfig(document, '/').id).toMatch(/^(ipn|dtn):/);
+});
+
+test('every example of a policy passes `policy check` with no warning', () => {
+  const found = PAGES.flatMap((page) =>
+    examples(page, 'yaml', { all: true })
+      .filter((text) => /^(hops|accept|protect|paths):/m.test(text))
+      .map((text) => new Policy(page, text)),
+  );
+  expect(found.length).toBeGreaterThan(3);
+  expect(found.flatMap((policy) => checkPolicies([policy], undefined))).toEqual([]);
 });

@@ -62,6 +62,10 @@ export class Connection {
 
   constructor(private readonly options: ConnectOptions) {
     const { address, credentials } = options;
+    if (!address || !credentials) {
+      const message = 'give `address` and `credentials`, as `caravan access issue` prints them';
+      throw new CaravanError('INVALID_ARGUMENT', message);
+    }
     this.patienceMs = options.patienceMs ?? DEFAULT_PATIENCE_MS;
     this.channel = new Channel(
       typeof address === 'string' ? () => address : address,
