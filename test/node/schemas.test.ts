@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { planJsonSchema } from '@caravan/cgr';
-import { configJsonSchema } from '@caravan/platform';
+import { configSchema } from '@caravan/platform';
 import { policyJsonSchema } from '@caravan/policy';
 import { format, resolveConfig } from 'prettier';
 import { describe, expect, it } from 'vitest';
@@ -18,6 +18,12 @@ interface Setting {
 
 const MANUAL = join(REPO_ROOT, 'docs/configuration.md');
 const TABLE = /(?<=<!-- settings: .* -->\n)[^]*(?=<!-- end of settings -->)/;
+
+/** `id` is optional for an editor, because `caravan up` can take it from elsewhere. */
+function configJsonSchema(): object {
+  const schema = configSchema.partial({ id: true }).toJSONSchema({ io: 'input' });
+  return { title: 'Caravan node configuration', ...schema };
+}
 
 function* settingsIn({ properties = {}, required }: Setting, prefix = '') {
   for (const [key, setting] of Object.entries(properties)) {

@@ -34,7 +34,7 @@ const MAX_SDNV_BYTES = 10;
 /** A longer dictionary can push the primary block's length into one more SDNV byte. */
 const LENGTH_SLACK_BYTES = 1;
 /** Each pair costs a pass over the whole bundle, before its sender is known. */
-export const MAX_BAB_PAIRS = 16;
+const MAX_BAB_PAIRS = 16;
 
 interface BabPair {
   readonly first: SecurityBlock;

@@ -1,9 +1,9 @@
-export { addBabs, authenticateHop, babOverheadBytes, MAX_BAB_PAIRS, withoutBabs } from './bab.js';
+export { addBabs, authenticateHop, babOverheadBytes, withoutBabs } from './bab.js';
 export { canonicalForm } from './canonical.js';
 export { describeBsp } from './describe.js';
 export { addEsb } from './esb.js';
 export { bspOperations } from './layers.js';
-export { pathOverlap, securityDestinations } from './paths.js';
+export { securityDestinations } from './paths.js';
 export { addPcb } from './pcb.js';
 export { addPib } from './pib.js';
 export { processBsp } from './reception.js';

@@ -1,3 +1,4 @@
+export { checked } from './checked.js';
 export { DocumentError, type Problem } from './document-error.js';
 export { whyUnreadable, whyUnwritable } from './file-failures.js';
 export { isMapping } from './mapping.js';

@@ -1,7 +1,7 @@
 import { BundleFormatError, ByteReader, ByteWriter, type Uint } from '@caravan/bundle';
 
 /** RFC 5326 §3.2.4, in the order of the codes. */
-export const CANCEL_REASONS = [
+const CANCEL_REASONS = [
   'user-cancelled',
   'unreachable',
   'retransmission-limit',

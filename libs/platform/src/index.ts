@@ -33,7 +33,7 @@ export {
   withoutBlanks,
 } from './config/load.js';
 export type { Config } from './config/load.js';
-export { configJsonSchema, configSchema } from './config/schema.js';
+export { configSchema } from './config/schema.js';
 export { parseMetricsAddress } from './config/telemetry.js';
 export {
   formatAddress,
@@ -51,6 +51,7 @@ export { PayloadRoom } from './payload-room.js';
 export { pause, retryUntil } from './retry.js';
 export { runService, type ServiceOptions } from './run-service.js';
 export { SequenceSource } from './sequence.js';
+export { SharedRecord } from './shared-record.js';
 export { prometheusAddress } from './telemetry/environment.js';
 export { gauge, Stopwatch, type Reading } from './telemetry/instruments.js';
 export { serveMetrics } from './telemetry/scrape-server.js';

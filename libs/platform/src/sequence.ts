@@ -1,5 +1,5 @@
 import type { KV } from '@nats-io/kv';
-import { isLostRace } from './bus/lost-race.js';
+import { SharedRecord } from './shared-record.js';
 
 const RANGE = 4096;
 const LARGEST_RANGE = 2 ** 20;
@@ -9,15 +9,16 @@ const LARGEST_RANGE = 2 ** 20;
  * Each replica reserves a range at a time in its service's bucket.
  */
 export class SequenceSource {
+  private readonly record: SharedRecord<{ next: number }>;
   private next = 0;
   private end = 0;
   private range = RANGE;
   private reserving: Promise<void> | undefined;
 
-  constructor(
-    private readonly state: () => Promise<KV>,
-    private readonly key: string,
-  ) {}
+  constructor(state: () => Promise<KV>, key: string) {
+    const tooNew = (): Error => new Error(`${key} was stored by a newer Caravan`);
+    this.record = new SharedRecord(state, key, { next: 1 }, tooNew);
+  }
 
   /** Returns the first of `count` consecutive numbers. */
   async take(count: number): Promise<number> {
@@ -30,23 +31,9 @@ export class SequenceSource {
   }
 
   private async reserve(count: number): Promise<void> {
-    const state = await this.state();
-    for (;;) {
-      const entry = await state.get(this.key);
-      const stored = entry?.json<{ version: number; next: number }>() ?? { version: 1, next: 1 };
-      if (stored.version !== 1) throw new Error(`${this.key} was stored by a newer Caravan`);
-      const end = stored.next + Math.max(count, this.range);
-      try {
-        const previousSeq = entry?.revision ?? 0;
-        await state.put(this.key, JSON.stringify({ version: 1, next: end }), { previousSeq });
-      } catch (error) {
-        if (isLostRace(error)) continue;
-        throw error;
-      }
-      this.next = stored.next;
-      this.end = end;
-      this.range = Math.min(this.range * 2, LARGEST_RANGE);
-      return;
-    }
+    const size = Math.max(count, this.range);
+    const { next: end } = await this.record.change(({ next }) => ({ next: next + size }));
+    [this.next, this.end] = [end - size, end];
+    this.range = Math.min(this.range * 2, LARGEST_RANGE);
   }
 }

@@ -29,7 +29,7 @@ const PATIENCE_MS = 30_000;
 const CHUNK_BYTES = 8192;
 
 /** `code` is that of gRPC, or `NO_ANSWER`. */
-export class CallError extends Error {
+class CallError extends Error {
   override readonly name = 'CallError';
 
   constructor(

@@ -1,29 +1,10 @@
 // The session's secret. It is no cookie: a browser sends those to every port of a host, and unasked.
+import { recall, remember } from './storage.js';
+
 const KEY = 'caravan.session';
 
 type Listener = (why?: string) => void;
 const listeners = new Set<Listener>();
-
-/** Serves where the browser keeps nothing. */
-const unsaved = new Map<string, string>();
-
-export function recall(key: string): string | undefined {
-  try {
-    return localStorage.getItem(key) ?? unsaved.get(key);
-  } catch {
-    return unsaved.get(key);
-  }
-}
-
-export function remember(key: string, value: string | undefined): void {
-  unsaved.delete(key);
-  try {
-    if (value === undefined) localStorage.removeItem(key);
-    else localStorage.setItem(key, value);
-  } catch {
-    if (value !== undefined) unsaved.set(key, value);
-  }
-}
 
 export const sessionSecret = (): string | undefined => recall(KEY);
 

@@ -18,6 +18,8 @@ export class ApiError extends Error {
   }
 }
 
+export const invalid = (message: string): ApiError => new ApiError('INVALID_ARGUMENT', message);
+
 /** Says what any failure means to a caller. */
 export function toApiError(cause: unknown): ApiError {
   if (cause instanceof ApiError) return cause;

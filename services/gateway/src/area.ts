@@ -1,4 +1,3 @@
-import type { ServiceContext } from '@caravan/platform';
 import type { ApiCaller, Role } from './access/caller.js';
 
 /** One method of a grpc-js service definition from ts-proto. */
@@ -43,9 +42,6 @@ export interface Area {
   readonly operations: Readonly<Record<string, Operation>>;
   readonly stop?: (() => void | Promise<void>) | undefined;
 }
-
-/** Makes an area whose work is done by another service. */
-export type Relay = (context: ServiceContext) => Area | Promise<Area>;
 
 export function defineArea<S extends ServiceShape>(
   definition: S,

@@ -6,7 +6,9 @@ import { serveConsole } from './console/server.js';
 import { Sessions } from './console/sessions.js';
 import { serveGrpc } from './grpc/server.js';
 import { operatorArea } from './operator/area.js';
-import { RELAYS } from './relays/index.js';
+import { contactsRelay } from './relays/contacts.js';
+import { keysRelay } from './relays/keys.js';
+import { policyRelay } from './relays/policy.js';
 
 export async function start(context: ServiceContext): Promise<RunningService> {
   const auditLog = new AuditLog(context);
@@ -16,7 +18,9 @@ export async function start(context: ServiceContext): Promise<RunningService> {
   const areas = [
     applicationArea(context),
     operatorArea(context, register, auditLog, sessions),
-    ...(await Promise.all(RELAYS.map(async (relay) => relay(context)))),
+    contactsRelay(context),
+    keysRelay(context),
+    policyRelay(context),
   ];
   const grpc = await serveGrpc(context, register, areas);
   const web = await serveConsole(context, sessions, areas).catch(async (error: unknown) => {

@@ -1,6 +1,7 @@
+import { checked } from '@caravan/documents';
 import * as z from 'zod';
 import { busAddress } from '../bus/servers.js';
-import { checked, path } from './values.js';
+import { path } from './values.js';
 
 const MAX_PROCESSES = 16;
 const server = z.string().transform(checked((text) => (busAddress(text), text)));

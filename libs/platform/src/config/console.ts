@@ -1,5 +1,6 @@
+import { checked } from '@caravan/documents';
 import * as z from 'zod';
-import { address, checked, path } from './values.js';
+import { address, path } from './values.js';
 
 /** Gives the origin, as a browser writes it. */
 export function parseConsoleUrl(text: string): string {

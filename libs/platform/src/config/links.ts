@@ -1,6 +1,7 @@
+import { checked } from '@caravan/documents';
 import * as z from 'zod';
 import { parseLinkUrl } from './link-url.js';
-import { byteSize, checked, duration, nodeId, path } from './values.js';
+import { byteSize, duration, nodeId, path } from './values.js';
 
 const linkUrl = (use: 'listen' | 'peer'): z.ZodType<string, string> =>
   z.string().transform(checked((text) => (parseLinkUrl(text, use), text)));

@@ -32,9 +32,3 @@ export const configSchema = z.strictObject({
   ...consoleSettings,
   ...agentSettings,
 });
-
-/** For editors. `id` is optional there, because `caravan up` can take it from elsewhere. */
-export function configJsonSchema(): object {
-  const schema = z.toJSONSchema(configSchema.partial({ id: true }), { io: 'input' });
-  return { title: 'Caravan node configuration', ...schema };
-}

@@ -1,6 +1,6 @@
+import { checked } from '@caravan/documents';
 import * as z from 'zod';
 import { parseAddress } from './notation.js';
-import { checked } from './values.js';
 
 /** Gives `HOST:PORT`. A port alone is on loopback. */
 export function parseMetricsAddress(input: string | number): string {

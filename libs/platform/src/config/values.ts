@@ -1,18 +1,7 @@
 import { compileEidPattern, nodeOf, parseEid } from '@caravan/bundle';
+import { checked } from '@caravan/documents';
 import * as z from 'zod';
 import { parseAddress, parseByteSize, parseDurationMs } from './notation.js';
-
-/** A transform whose thrown error becomes a message about the setting. */
-export function checked<In, Out>(parse: (input: In) => Out) {
-  return (input: In, context: z.core.$RefinementCtx<In>): Out => {
-    try {
-      return parse(input);
-    } catch (error) {
-      context.addIssue({ code: 'custom', message: (error as Error).message });
-      return z.NEVER;
-    }
-  };
-}
 
 const numberOrText = z.union([z.number(), z.string()], 'write a number, with its unit');
 

@@ -6,20 +6,13 @@ import {
   parseEid,
   VIOLATION_CODES,
 } from '@caravan/bundle';
+import { checked } from '@caravan/documents';
 import * as z from 'zod';
 import { BLOCK_NAMES } from './block-names.js';
 import { asNodePattern } from './patterns.js';
 
-function text<T>(parse: (input: string) => T): z.ZodType<T, string> {
-  return z.string().transform((input, context) => {
-    try {
-      return parse(input);
-    } catch (error) {
-      context.addIssue({ code: 'custom', message: (error as Error).message });
-      return z.NEVER;
-    }
-  });
-}
+const text = <T>(parse: (input: string) => T): z.ZodType<T, string> =>
+  z.string().transform(checked(parse));
 
 /** A pattern that can match nothing would leave its rule silently unused. */
 function parsePattern(pattern: string): string {
@@ -231,6 +224,7 @@ export type Signing = z.output<typeof signing>;
 export type Encrypting = z.output<typeof encrypting>;
 export type Tunnel = z.output<typeof tunnel>;
 
+/** For editors. `npm run schemas` writes it to schemas/. */
 export function policyJsonSchema(): object {
   return z.toJSONSchema(policySchema, { io: 'input' });
 }

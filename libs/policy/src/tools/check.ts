@@ -5,9 +5,7 @@ import type { ProtectSettings } from '../language/schema.js';
 import { finding, type Finding } from './findings.js';
 import { overlappingPaths } from './overlaps.js';
 
-/**
- * Checks the policies of one node or several. Keys are checked only if their names are given.
- */
+/** Checks the policies of one node or several. Keys are checked only if their names are given. */
 export function checkPolicies(
   policies: readonly Policy[],
   keyNames?: readonly string[],
@@ -19,7 +17,6 @@ export function checkPolicies(
     ...shadowedRules(policy.file, policy.protect),
     ...policy.protect.rules.flatMap((rule) => unusableSettings(policy.file, rule)),
     ...trustInClaims(policy),
-    ...emptiness(policy),
   ]);
   return [...findings, ...overlappingPaths(policies)].sort(
     (a, b) => a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0),
@@ -96,10 +93,4 @@ function trustInClaims({ file, hops }: Policy): Finding[] {
         'anyone who claims to be this neighbour is let in; add `proven: true` if it can use TLS';
       return finding('warning', 'unproven', file, rule, message);
     });
-}
-
-function emptiness({ file, text }: Policy): Finding[] {
-  if (text.trim() !== '') return [];
-  const message = 'the file is empty, so only the strict default applies';
-  return [finding('warning', 'ineffective', file, { line: undefined, label: 'default' }, message)];
 }

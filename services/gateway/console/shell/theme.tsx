@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useState } from 'preact/hooks';
-import { recall, remember } from '../session.js';
+import { recall, remember } from '../storage.js';
 
 const KEY = 'caravan.theme';
 

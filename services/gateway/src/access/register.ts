@@ -1,16 +1,13 @@
 import { compileEidPattern } from '@caravan/bundle';
 import { AccessGrant } from '@caravan/contracts';
-import { isLostRace, SERVICE_NAMES, type ServiceContext } from '@caravan/platform';
-import { ApiError } from '../api-error.js';
+import { SERVICE_NAMES, SharedRecord, type ServiceContext } from '@caravan/platform';
+import { ApiError, invalid } from '../api-error.js';
 import { ApiCaller, ROLES, type Identity, type Role } from './caller.js';
 
-const KEY = 'access';
 const OPERATOR = 'operator';
 /** How long another replica may go on honouring a grant that was revoked. */
 const FRESH_MS = 1000;
 const MAX_REGISTER_BYTES = 512 * 1024;
-
-const invalid = (message: string): ApiError => new ApiError('INVALID_ARGUMENT', message);
 
 export function checkHolder(holder: string): void {
   if (!/^[a-z0-9][a-z0-9_.-]{0,62}$/.test(holder)) {
@@ -39,12 +36,21 @@ function checkGrant({ holder, role, endpoints, fingerprint }: AccessGrant): void
 /** Who may call the API: the built-in operator, the configuration's grants, and those made since. */
 export class AccessRegister {
   private readonly standing: readonly AccessGrant[];
+  private readonly stored: SharedRecord<{ grants: AccessGrant[] }>;
   private cached: { readonly at: number; readonly grants: Promise<AccessGrant[]> } | undefined;
 
   constructor(private readonly context: ServiceContext) {
     const grants = [{ holder: OPERATOR, role: 'operator' }, ...context.config.api.access];
     this.standing = grants.map((grant) =>
       AccessGrant.fromPartial({ ...grant, grantedBy: 'configuration' }),
+    );
+    const tooNew = (): ApiError =>
+      new ApiError('FAILED_PRECONDITION', 'the grants were stored by a newer Caravan');
+    this.stored = new SharedRecord(
+      context.state,
+      'access',
+      { grants: [] as AccessGrant[] },
+      tooNew,
     );
   }
 
@@ -70,7 +76,7 @@ export class AccessRegister {
   }
 
   async list(): Promise<AccessGrant[]> {
-    const { grants } = await this.load();
+    const { grants } = await this.stored.read();
     const replaced = new Set(grants.map(({ holder }) => holder));
     return [...this.standing.filter(({ holder }) => !replaced.has(holder)), ...grants];
   }
@@ -114,30 +120,17 @@ export class AccessRegister {
     return this.cached.grants;
   }
 
-  private async load(): Promise<{ grants: AccessGrant[]; revision: number }> {
-    const entry = await (await this.context.state()).get(KEY);
-    if (entry === null) return { grants: [], revision: 0 };
-    const { version, grants } = entry.json<{ version: number; grants: AccessGrant[] }>();
-    if (version === 1) return { grants, revision: entry.revision };
-    throw new ApiError('FAILED_PRECONDITION', 'the grants were stored by a newer Caravan');
-  }
-
   private async put(changed: readonly AccessGrant[]): Promise<void> {
-    for (;;) {
-      const { grants, revision } = await this.load();
-      const byHolder = new Map([...grants, ...changed].map((grant) => [grant.holder, grant]));
-      const body = JSON.stringify({ version: 1, grants: [...byHolder.values()] });
+    await this.stored.change((earlier) => {
+      const byHolder = new Map([...earlier.grants, ...changed].map((one) => [one.holder, one]));
+      const grants = [...byHolder.values()];
       // Revoking must work even when the register is full.
-      if (body.length > MAX_REGISTER_BYTES && changed.some((grant) => grant.revokedAtMs === 0)) {
+      const adds = changed.some((grant) => grant.revokedAtMs === 0);
+      if (adds && JSON.stringify(grants).length > MAX_REGISTER_BYTES) {
         throw new ApiError('RESOURCE_EXHAUSTED', 'the node holds as many grants as it can');
       }
-      try {
-        await (await this.context.state()).put(KEY, body, { previousSeq: revision });
-        this.cached = undefined;
-        return;
-      } catch (error) {
-        if (!isLostRace(error)) throw error;
-      }
-    }
+      return { grants };
+    });
+    this.cached = undefined;
   }
 }

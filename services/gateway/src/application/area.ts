@@ -1,60 +1,13 @@
-import { unescape } from 'node:querystring';
-import { isNullEid, type Eid } from '@caravan/bundle';
 import { ApplicationServiceService, CustodyServiceDefinition } from '@caravan/contracts';
-import type { Caller, ServiceContext } from '@caravan/platform';
-import type { ApiCaller } from '../access/caller.js';
-import { ApiError } from '../api-error.js';
+import type { ServiceContext } from '@caravan/platform';
 import { defineArea, type Area } from '../area.js';
 import { Receiver } from './receiver.js';
 import { Registrations } from './registrations.js';
 import { Sender } from './sender.js';
+import { cancel, trace } from './sent-bundles.js';
 import { Uploads } from './uploads.js';
 
 const RENEW_MS = 2000;
-const DEFAULT_EVENTS = 100;
-const MAX_EVENTS = 1000;
-const MAX_IDS = 1000;
-const SEARCH_TIMEOUT_MS = 20_000;
-
-const BUNDLE_ID = /^[\w-]+,([\w:/.%-]+),\d+\.\d+(\+\d+\.\d+)?$/;
-
-function sourceOfId(id: string): Eid {
-  const [, source] = BUNDLE_ID.exec(id) ?? [];
-  if (source === undefined) {
-    const problem = `${JSON.stringify(id.slice(0, 80))} is not a bundle ID`;
-    throw new ApiError('INVALID_ARGUMENT', `${problem}; one looks like bp7,ipn:1.0,851064296072.4`);
-  }
-  return unescape(source) as Eid;
-}
-
-/** An application may ask only about the bundles that it may have sent. */
-function requireOwnBundle(id: string, caller: ApiCaller): void {
-  const source = id === '' ? undefined : sourceOfId(id);
-  if (caller.role !== 'application') return;
-  if (source === undefined || isNullEid(source)) {
-    throw new ApiError('PERMISSION_DENIED', 'an application has to name one of its own bundles');
-  }
-  caller.requireEndpoint(source);
-}
-
-async function cancel(
-  custody: Caller<typeof CustodyServiceDefinition>,
-  ids: string[],
-  caller: ApiCaller,
-): Promise<string[]> {
-  if (ids.length === 0 || ids.length > MAX_IDS || ids.includes('')) {
-    throw new ApiError('INVALID_ARGUMENT', `name from 1 to ${MAX_IDS} bundles`);
-  }
-  for (const id of ids) requireOwnBundle(id, caller);
-  const cancelled: string[] = [];
-  let cursor = '';
-  do {
-    const page = await custody.cancelHeld({ ids, cursor }, SEARCH_TIMEOUT_MS);
-    cancelled.push(...page.cancelled);
-    cursor = page.cursor;
-  } while (cursor !== '');
-  return cancelled;
-}
 
 export function applicationArea(context: ServiceContext): Area {
   const { config } = context;
@@ -99,14 +52,7 @@ export function applicationArea(context: ServiceContext): Area {
         role: 'application',
         run: async ({ ids }, caller) => ({ cancelled: await cancel(custody, ids, caller) }),
       },
-      traceBundle: {
-        role: 'anyone',
-        run(request, caller) {
-          requireOwnBundle(request.id, caller);
-          const limit = Math.min(request.limit || DEFAULT_EVENTS, MAX_EVENTS);
-          return custody.history({ ...request, limit }, SEARCH_TIMEOUT_MS);
-        },
-      },
+      traceBundle: { role: 'anyone', run: (request, caller) => trace(custody, request, caller) },
       startRegistrations: {
         role: 'application',
         run: (request, caller) =>

@@ -18,7 +18,7 @@ import {
 import type { SendResult, Service, Transmission } from '@caravan/contracts';
 import { isOwnEndpoint, ownIdFor, type Config } from '@caravan/platform';
 import type { ApiCaller } from '../access/caller.js';
-import { ApiError } from '../api-error.js';
+import { invalid } from '../api-error.js';
 
 /** The numbers from here up are custody's, for the bundles that the node makes itself. */
 const SEQUENCE_LIMIT = 2 ** 31;
@@ -35,8 +35,6 @@ export interface Made {
   readonly service: Service;
   readonly result: SendResult;
 }
-
-const invalid = (message: string): ApiError => new ApiError('INVALID_ARGUMENT', message);
 
 function choice<T extends string>(what: string, choices: readonly T[], text: string): T {
   if (choices.includes(text as T)) return text as T;

@@ -14,21 +14,24 @@ const FILE_BYTES = 22 * 2 ** 20;
  * What the pages use, and the largest request of each. A session can do nothing else: it reads no
  * payload, changes no key, policy or grant, and cannot renew itself.
  */
-const OPERATIONS = new Map([
-  ...[
-    ...['identify', 'getStatus', 'listContacts', 'explainRoute', 'showPolicy', 'listKeys'],
-    ...[
-      'listBundles',
-      'traceBundle',
-      'cancelBundles',
-      'summariseDrops',
-      'readAudit',
-      'verifyAudit',
-    ],
-  ].map((method) => [method, SMALL_BYTES] as const),
-  ['inspectBundle', FILE_BYTES],
-  ['send', SEND_BYTES],
-]);
+const OPERATIONS = new Map(
+  Object.entries({
+    identify: SMALL_BYTES,
+    getStatus: SMALL_BYTES,
+    listContacts: SMALL_BYTES,
+    explainRoute: SMALL_BYTES,
+    showPolicy: SMALL_BYTES,
+    listKeys: SMALL_BYTES,
+    listBundles: SMALL_BYTES,
+    traceBundle: SMALL_BYTES,
+    cancelBundles: SMALL_BYTES,
+    summariseDrops: SMALL_BYTES,
+    readAudit: SMALL_BYTES,
+    verifyAudit: SMALL_BYTES,
+    inspectBundle: FILE_BYTES,
+    send: SEND_BYTES,
+  }),
+);
 
 /** By way of protobuf, so that an operation gets exactly what it could get over gRPC. */
 function messageFrom(shape: MethodShape, fields: object): unknown {

@@ -1,8 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isLostRace, type ServiceContext } from '@caravan/platform';
+import { readTlsFiles } from '@caravan/keys-rpc';
+import { SharedRecord, type ServiceContext } from '@caravan/platform';
 import { ApiCaller, type Identity } from '../access/caller.js';
 import type { AccessRegister } from '../access/register.js';
 import { ApiError } from '../api-error.js';
@@ -23,7 +22,6 @@ export interface Secret {
   readonly expiresAtMs: number;
 }
 
-const KEY = 'console';
 const LIFE_MS = { link: 3_600_000, session: 12 * 3_600_000 };
 /** Of each kind, for each holder. The oldest makes room. */
 const MAX_PASSES = 64;
@@ -42,6 +40,7 @@ const notSignedIn = (why: string): ApiError => new ApiError('UNAUTHENTICATED', w
 export class Sessions {
   /** It salts the digests, so that new credentials for the node end every session. */
   private readonly authority: Buffer;
+  private readonly stored: SharedRecord<{ passes: Pass[] }>;
   private known: readonly Pass[] = [];
   private readAt = -Infinity;
   private reading: Promise<unknown> | undefined;
@@ -50,7 +49,10 @@ export class Sessions {
     private readonly context: ServiceContext,
     private readonly register: AccessRegister,
   ) {
-    this.authority = readFileSync(join(context.config.credentials, 'gateway', 'ca.pem'));
+    this.authority = readTlsFiles(context.config, 'gateway').ca;
+    const tooNew = (): ApiError =>
+      new ApiError('FAILED_PRECONDITION', 'the sessions were stored by a newer Caravan');
+    this.stored = new SharedRecord(context.state, 'console', { passes: [] as Pass[] }, tooNew);
   }
 
   async createLink(identity: Identity, role: ConsoleRole): Promise<Secret> {
@@ -66,7 +68,9 @@ export class Sessions {
       if (link === undefined) throw notSignedIn('this link has been used, or has expired');
       return link;
     };
-    const { identity, role, holder } = await this.callerOf(linkIn((await this.load()).passes));
+    const { identity, role, holder } = await this.callerOf(
+      linkIn((await this.stored.read()).passes),
+    );
     const { pass, secret } = this.mint('session', identity, role as ConsoleRole);
     await this.change((passes) => {
       const ended = [linkIn(passes), this.find(passes, 'session', earlierSecret)];
@@ -133,7 +137,8 @@ export class Sessions {
   }
 
   private refresh(): Promise<unknown> {
-    return (this.reading ??= this.load()
+    return (this.reading ??= this.stored
+      .read()
       .then(({ passes }) => {
         this.known = passes;
         this.readAt = performance.now();
@@ -141,28 +146,13 @@ export class Sessions {
       .finally(() => (this.reading = undefined)));
   }
 
-  private async load(): Promise<{ passes: Pass[]; revision: number }> {
-    const entry = await (await this.context.state()).get(KEY);
-    if (entry === null) return { passes: [], revision: 0 };
-    const { version, passes } = entry.json<{ version: number; passes: Pass[] }>();
-    if (version === 1) return { passes, revision: entry.revision };
-    throw new ApiError('FAILED_PRECONDITION', 'the sessions were stored by a newer Caravan');
-  }
-
   private async change(edit: (passes: Pass[]) => Pass[]): Promise<void> {
-    for (;;) {
-      const { passes: earlier, revision } = await this.load();
-      const passes = withinLimits(edit(earlier));
-      try {
-        const body = JSON.stringify({ version: 1, passes });
-        await (await this.context.state()).put(KEY, body, { previousSeq: revision });
-        await this.reading?.catch(() => undefined);
-        this.known = passes;
-        return;
-      } catch (error) {
-        if (!isLostRace(error)) throw error;
-      }
-    }
+    const { passes } = await this.stored.change((earlier) => ({
+      passes: withinLimits(edit(earlier.passes)),
+    }));
+    // A reading that began before the change must not have the last word.
+    await this.reading?.catch(() => undefined);
+    this.known = passes;
   }
 }
 

@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { readTlsFiles } from '@caravan/keys-rpc';
 import type { RunningService, ServiceContext } from '@caravan/platform';
 import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js';
 import type { AccessRegister } from '../access/register.js';
@@ -18,12 +17,6 @@ const SERVER_OPTIONS = {
   'grpc.enable_channelz': 0,
   'grpc-node.flow_control_window': 2 * 2 ** 20,
 };
-
-function mutualTls(folder: string): ServerCredentials {
-  const read = (name: string): Buffer => readFileSync(join(folder, name));
-  const own = { private_key: read('key.pem'), cert_chain: read('cert.pem') };
-  return ServerCredentials.createSsl(read('ca.pem'), [own], true);
-}
 
 export async function serveGrpc(
   context: ServiceContext,
@@ -48,7 +41,9 @@ export async function serveGrpc(
   addIntrospection({ addService }, context, areas);
 
   const address = config.api.listen ?? DEFAULT_ADDRESS;
-  const credentials = mutualTls(join(config.credentials, 'gateway'));
+  const { ca, cert, key } = readTlsFiles(config, 'gateway');
+  const own = { private_key: key, cert_chain: cert };
+  const credentials = ServerCredentials.createSsl(ca, [own], true);
   try {
     await promisify(server.bindAsync.bind(server))(address, credentials);
   } catch (cause) {

@@ -6,7 +6,8 @@ import {
   type Backlogs,
   type QueueSummary,
 } from '@caravan/contracts';
-import { defineArea, type Relay } from '../area.js';
+import type { ServiceContext } from '@caravan/platform';
+import { defineArea, type Area } from '../area.js';
 
 const TIMEOUT_MS = 30_000;
 const INVENTORY_TIMEOUT_MS = 2000;
@@ -23,7 +24,7 @@ function backlogOf(queues: readonly QueueSummary[] | undefined): Backlogs | unde
   );
 }
 
-export const contactsRelay: Relay = ({ bus }) => {
+export function contactsRelay({ bus }: ServiceContext): Area {
   const routing = bus.caller(PlanServiceDefinition);
   const custody = bus.caller(CustodyServiceDefinition);
   /** Only custody knows what has left since routing was last asked. */
@@ -60,4 +61,4 @@ export const contactsRelay: Relay = ({ bus }) => {
         routing.tryRoute({ query, backlog: backlogOf(await forwardingQueues()) }),
     },
   });
-};
+}

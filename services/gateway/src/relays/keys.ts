@@ -7,9 +7,10 @@ import {
   type QueueSummary,
 } from '@caravan/contracts';
 import { ACTOR_HEADER, keysChannel } from '@caravan/keys-rpc';
+import type { ServiceContext } from '@caravan/platform';
 import { Metadata } from '@grpc/grpc-js';
 import type { ApiCaller, Role } from '../access/caller.js';
-import { defineArea, type Operation, type Relay } from '../area.js';
+import { defineArea, type Area, type Operation } from '../area.js';
 
 interface Method<Request, Response> {
   readonly path: string;
@@ -23,7 +24,7 @@ function mayNeedKeysOf({ holding, waitsFor }: QueueSummary, nodes: readonly stri
   return hasNextHop ? nodes.includes(waitsFor) : holding !== Holding.DELIVERY;
 }
 
-export const keysRelay: Relay = ({ bus, config }) => {
+export function keysRelay({ bus, config }: ServiceContext): Area {
   const custody = bus.caller(CustodyServiceDefinition);
   let client: KeyServiceClient | undefined;
 
@@ -106,4 +107,4 @@ export const keysRelay: Relay = ({ bus, config }) => {
     },
     () => client?.close(),
   );
-};
+}

@@ -1,9 +1,10 @@
 import { PolicyApiServiceService, PolicyServiceDefinition } from '@caravan/contracts';
-import { defineArea, type Relay } from '../area.js';
+import type { ServiceContext } from '@caravan/platform';
+import { defineArea, type Area } from '../area.js';
 
 const TIMEOUT_MS = 20_000;
 
-export const policyRelay: Relay = ({ bus }) => {
+export function policyRelay({ bus }: ServiceContext): Area {
   const security = bus.caller(PolicyServiceDefinition);
   return defineArea(PolicyApiServiceService, {
     showPolicy: { role: 'viewer', run: () => security.readPolicy({}) },
@@ -14,4 +15,4 @@ export const policyRelay: Relay = ({ bus }) => {
     },
     explainPolicy: { role: 'operator', run: (request) => security.tryPolicy(request, TIMEOUT_MS) },
   });
-};
+}

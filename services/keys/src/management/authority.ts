@@ -1,3 +1,4 @@
+// The node as a certificate authority.
 import type {
   IssueCertificateRequest,
   IssueCertificateResponse,
@@ -11,14 +12,15 @@ import { pemBlocks } from '../key-files/pem.js';
 import { modulusBytes } from '../software/rsa.js';
 import type { HeldKey } from '../store/holdings.js';
 import { isIssuedBy, parseCertificate, type Certificate } from '../x509/certificate.js';
-import { certify, type Issuer, type Signer } from '../x509/issue.js';
-import { makeRequest, readRequest } from '../x509/request.js';
+import { certify, type Issuer } from '../x509/issue.js';
+import { readRequest } from '../x509/request.js';
 import { issueRevocationList } from '../x509/revocation-list.js';
 import { describeCertificate, describeList } from './describe.js';
 import type { Desk } from './desk.js';
 import { ownerOf } from './drafts.js';
-import { profileOf, signerOf } from './generate.js';
+import { signerFor } from './generate.js';
 import { keysIn, openFile } from './import.js';
+import { exportPublic } from './public-side.js';
 import { invalid, unmet } from './refusal.js';
 import { installList, listOf } from './revocation-lists.js';
 import { checkTime, DAY_MS } from './times.js';
@@ -28,25 +30,6 @@ const LIST_MS = 365 * DAY_MS;
 /** Allows for a peer whose clock is behind. */
 const BACKDATING_MS = DAY_MS;
 const MIN_MODULUS_BYTES = 256;
-
-export function signerFor({ id, publicKey, privateKey }: HeldKey): Signer {
-  if (publicKey && privateKey) return signerOf(publicKey, privateKey);
-  throw unmet(`${id} is not a key pair in this token`);
-}
-
-export function exportPublic({ id, publicKey, certificates }: HeldKey): string {
-  if (publicKey === undefined) throw unmet(`${id} is a secret, and never leaves the token`);
-  if (certificates.length === 0)
-    return publicKey.export({ type: 'spki', format: 'pem' }).toString();
-  return certificates.map(({ der }) => toPem('CERTIFICATE', der)).join('');
-}
-
-export async function requestCertificate(desk: Desk, reference: string): Promise<string> {
-  const key = desk.current(reference);
-  const pem = await makeRequest(signerFor(key), profileOf(desk, key));
-  desk.audit('request-certificate', key.id);
-  return pem;
-}
 
 function authorityOf(desk: Desk, name: string): Issuer & { key: HeldKey; own: Certificate } {
   const isAuthority = (key: HeldKey): boolean =>

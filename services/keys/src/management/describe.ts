@@ -3,13 +3,7 @@ import { isAccepted, stateOf, type Life } from '../keyring/life.js';
 import type { HeldKey, HeldList } from '../store/holdings.js';
 import type { Certificate } from '../x509/certificate.js';
 import type { Desk } from './desk.js';
-
-export const timeText = (ms: number): string => new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z');
-
-export function earliest(...times: (number | undefined)[]): number | undefined {
-  const known = times.filter((time) => time !== undefined);
-  return known.length > 0 ? Math.min(...known) : undefined;
-}
+import { earliest } from './times.js';
 
 /** Its life, ended early by any certificate that it depends on. */
 export function boundedLife({ life, certificates, pinned }: HeldKey): Life {
@@ -42,15 +36,12 @@ export function describeCertificate(certificate: Certificate, pinned = false): C
 }
 
 export function describeKey({ holdings, nowMs }: Desk, key: HeldKey): KeyInfo {
-  const { id, name, version, kind, origin, fingerprint, createdAtMs } = {
-    ...key.record,
-    id: key.id,
-  };
+  const { name, version, kind, origin, fingerprint, createdAtMs } = key.record;
   const life = boundedLife(key);
   const state = stateOf(life, nowMs);
   const [certificate] = key.certificates;
   return {
-    ...{ id, name, version, kind, origin, fingerprint, createdAtMs, state },
+    ...{ id: key.id, name, version, kind, origin, fingerprint, createdAtMs, state },
     algorithm: algorithmOf(key),
     owner: key.owners[0] ?? '',
     nodes: [...key.owners],

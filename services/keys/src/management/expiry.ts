@@ -1,6 +1,7 @@
 import type { Alarms } from '@caravan/platform';
 import type { HeldKey, Holdings } from '../store/holdings.js';
-import { boundedLife, timeText } from './describe.js';
+import { boundedLife } from './describe.js';
+import { timeText } from './times.js';
 
 const MAX_NAMED = 5;
 

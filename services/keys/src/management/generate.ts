@@ -1,9 +1,7 @@
-import type { KeyObject } from 'node:crypto';
 import type { NodeId } from '@caravan/bundle';
 import { publicFingerprint } from '../keyring/fingerprint.js';
 import type { Key, Purpose } from '../keyring/key.js';
 import type { Life } from '../keyring/life.js';
-import type { PrivateKey } from '../keyring/material.js';
 import { sha256 } from '../software/rsa.js';
 import { idOf } from '../store/records.js';
 import { findKeyObjects, generateKeyPair, generateSecret } from '../token/objects.js';
@@ -12,7 +10,7 @@ import { selfCertify, type Signer } from '../x509/issue.js';
 import type { CertificateUse, Profile } from '../x509/profile.js';
 import { checkName, type Desk, type Draft } from './desk.js';
 import { encodePublicKey } from './drafts.js';
-import { invalid } from './refusal.js';
+import { invalid, unmet } from './refusal.js';
 import { DAY_MS } from './times.js';
 
 export interface Order {
@@ -35,7 +33,12 @@ const USES: Readonly<Partial<Record<Purpose, CertificateUse[]>>> = {
   pair: ['sign', 'encrypt'],
 };
 
-export function signerOf(publicKey: KeyObject, privateKey: PrivateKey): Signer {
+export function signerFor({
+  id,
+  publicKey,
+  privateKey,
+}: Pick<Key, 'id' | 'publicKey' | 'privateKey'>): Signer {
+  if (!publicKey || !privateKey) throw unmet(`${id} is not a key pair in this token`);
   return { publicKey, sign: (bytes) => privateKey.signDigest(sha256(bytes)) };
 }
 
@@ -69,7 +72,8 @@ export async function draftKeyPair(desk: Desk, order: Order): Promise<Draft> {
     notAfterMs: life.notAfterMs ?? desk.nowMs + SELF_SIGNED_MS,
   };
   const profile = profileOf(desk, { name, purposes, owners });
-  const certificate = await selfCertify(signerOf(publicKey, privateKey), profile, period);
+  const signer = signerFor({ id: label, publicKey, privateKey });
+  const certificate = await selfCertify(signer, profile, period);
   if (token.login.isQuick) privateKey.release();
   return {
     ...{ name, purposes, owners, kind: 'pair', origin: 'generated', pinned: true },

@@ -52,11 +52,7 @@ export function keysIn(file: KeyFile, given: string | undefined, asAnchors: bool
 }
 
 /** The key in the token that this one is, if any. A secret may serve under several names. */
-export function sameKey(
-  desk: Desk,
-  { entry, name }: Named,
-  owner: Terms['owner'],
-): HeldKey | undefined {
+function sameKey(desk: Desk, { entry, name }: Named, owner: Terms['owner']): HeldKey | undefined {
   const fingerprint = fingerprintOf(entry);
   return desk.keys.find(
     (key) =>

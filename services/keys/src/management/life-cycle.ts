@@ -3,14 +3,13 @@ import { stateOf } from '../keyring/life.js';
 import { modulusBytes } from '../software/rsa.js';
 import type { HeldKey } from '../store/holdings.js';
 import { destroyObjects } from '../token/objects.js';
-import { timeText } from './describe.js';
 import { isDestroyed, type Desk, type Draft } from './desk.js';
 import { draftOf } from './drafts.js';
 import { draftKeyPair, draftSecret } from './generate.js';
 import { keysIn, openFile } from './import.js';
 import { invalid, unmet } from './refusal.js';
 import { checkNoGap, reinstate, retire, succeed } from './succession.js';
-import { changeoverOf, lifeOf, type Changeover } from './times.js';
+import { changeoverOf, lifeOf, timeText, type Changeover } from './times.js';
 
 async function nextFromFile(desk: Desk, old: HeldKey, request: RotateKeyRequest): Promise<Draft> {
   const { name, purposes, owners, record } = old;

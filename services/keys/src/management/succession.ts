@@ -1,9 +1,8 @@
 import { stateOf } from '../keyring/life.js';
 import type { HeldKey } from '../store/holdings.js';
-import { earliest, timeText } from './describe.js';
 import type { Desk, Draft } from './desk.js';
 import { invalid } from './refusal.js';
-import type { Changeover } from './times.js';
+import { earliest, timeText, type Changeover } from './times.js';
 
 /** Never lengthens a life: it can only bring its end nearer. */
 export function retire(desk: Desk, key: HeldKey, { atMs, graceMs }: Changeover): HeldKey {

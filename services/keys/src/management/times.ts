@@ -1,6 +1,5 @@
 import type { KeyChangeover, KeyValidity } from '@caravan/contracts';
 import type { Life } from '../keyring/life.js';
-import { timeText } from './describe.js';
 import type { Desk } from './desk.js';
 import { invalid } from './refusal.js';
 
@@ -11,6 +10,13 @@ const LAST_MS = 253_402_300_799_000;
 export interface Changeover {
   readonly atMs: number;
   readonly graceMs: number;
+}
+
+export const timeText = (ms: number): string => new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z');
+
+export function earliest(...times: (number | undefined)[]): number | undefined {
+  const known = times.filter((time) => time !== undefined);
+  return known.length > 0 ? Math.min(...known) : undefined;
 }
 
 export function checkTime<T extends number | undefined>(ms: T): T {

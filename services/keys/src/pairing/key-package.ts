@@ -1,8 +1,8 @@
 import type { KeyObject } from 'node:crypto';
 import * as z from 'zod';
 import { publicFingerprint } from '../keyring/fingerprint.js';
-import { signerFor } from '../management/authority.js';
 import type { Desk } from '../management/desk.js';
+import { signerFor } from '../management/generate.js';
 import { invalid, unmet } from '../management/refusal.js';
 import type { HeldKey } from '../store/holdings.js';
 import { isOwnPairingKey, makeCard, readCard, type Card } from './card.js';

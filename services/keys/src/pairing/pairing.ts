@@ -8,13 +8,13 @@ import type {
 import type { FileKey } from '../key-files/contents.js';
 import { stateOf } from '../keyring/life.js';
 import { isPeerKey } from '../management/configured.js';
-import { describeKeys, timeText } from '../management/describe.js';
+import { describeKeys } from '../management/describe.js';
 import type { Desk } from '../management/desk.js';
 import { draftOf, fingerprintOf, ownerOf } from '../management/drafts.js';
 import { hasCertificateOf, renewal } from '../management/import.js';
 import { invalid, Refusal, unmet } from '../management/refusal.js';
 import { checkNoGap, succeed } from '../management/succession.js';
-import { changeoverOf, DAY_MS, lifeOf } from '../management/times.js';
+import { changeoverOf, DAY_MS, lifeOf, timeText } from '../management/times.js';
 import type { HeldKey } from '../store/holdings.js';
 import { randomFromToken } from '../token/objects.js';
 import { ensurePairingKey, readCard, type Card } from './card.js';
@@ -26,6 +26,7 @@ const PACKAGE_LIFETIME_MS = 90 * DAY_MS;
 const SECRET_BYTES = { mac: 64, encrypt: 32 } as const;
 
 type Step = () => HeldKey[];
+type Peer = Pick<Card, 'node' | 'fingerprint'>;
 
 function knownPairingKey(desk: Desk, node: NodeId): HeldKey | undefined {
   const isTheirs = (key: HeldKey): boolean =>
@@ -106,8 +107,6 @@ function carryOut(
     ),
   };
 }
-
-type Peer = Pick<Card, 'node' | 'fingerprint'>;
 
 async function recipientOf(desk: Desk, request: OfferPairingRequest): Promise<Card> {
   const node = ownerOf(request.node);

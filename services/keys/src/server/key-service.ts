@@ -1,18 +1,14 @@
 import type { KeyServiceServer } from '@caravan/contracts';
 import type { ServiceContext } from '@caravan/platform';
 import type { handleUnaryCall } from '@grpc/grpc-js';
-import {
-  exportPublic,
-  issueCertificate,
-  issueList,
-  requestCertificate,
-} from '../management/authority.js';
+import { issueCertificate, issueList } from '../management/authority.js';
 import { describeKey, describeKeys, describeList } from '../management/describe.js';
 import { Desk, isDestroyed } from '../management/desk.js';
 import { ownerOf, purposeOf } from '../management/drafts.js';
 import { draftGenerated } from '../management/generate.js';
 import { importFile, openFile, requireFreeName } from '../management/import.js';
 import { condemn, erase, retireKeys, revoke, rotate } from '../management/life-cycle.js';
+import { exportPublic, requestCertificate } from '../management/public-side.js';
 import { Refusal } from '../management/refusal.js';
 import { changeoverOf, lifeOf } from '../management/times.js';
 import { ensurePairingKey, makeCard } from '../pairing/card.js';
