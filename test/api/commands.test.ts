@@ -1,14 +1,12 @@
-import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream';
-import { promisify } from 'node:util';
 import { CaravanClient } from '@caravan/client';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { caravan, CliProcess, REPO_ROOT, startNode, tempDir, waitFor } from '../harness/index.js';
+import { caravan, CliProcess, startNode, tempDir, waitFor } from '../harness/index.js';
 
 let node;
 let client;
@@ -178,16 +176,6 @@ describe.concurrent('operating', () => {
     patient.close();
     sockets.forEach((socket) => socket.destroy());
     balancer.close();
-  });
-
-  test('buf curl can call the API by reflection alone', async () => {
-    const { address, credentials } = node.access;
-    const [ca, cert, key] = ['ca', 'cert', 'key'].map((name) => join(credentials, `${name}.pem`));
-    const { stdout } = await promisify(execFile)(join(REPO_ROOT, 'node_modules/.bin/buf'), [
-      ...['curl', '--protocol', 'grpc', '--cacert', ca, '--cert', cert, '--key', key],
-      `https://${address}/caravan.v1.ApplicationService/Identify`,
-    ]);
-    expect(JSON.parse(stdout)).toMatchObject({ node: 'ipn:1.0', role: 'operator' });
   });
 });
 

@@ -1,5 +1,4 @@
 import { X509Certificate } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CaravanClient, operatorApi } from '@caravan/client';
 import {
@@ -14,7 +13,14 @@ import { start as startCustody } from '@caravan/custody';
 import { start as startGateway } from '@caravan/gateway';
 import { createAuthority, issueCertificate } from '@caravan/keys';
 import { start as startRouting } from '@caravan/routing';
-import { freePort, startNats, startService, testConfig, waitFor } from '../harness/index.js';
+import {
+  freePort,
+  startNats,
+  startService,
+  testConfig,
+  waitFor,
+  writeFiles,
+} from '../harness/index.js';
 
 /**
  * The real gateway, custody and routing on a real server. The test plays security: it passes every
@@ -32,11 +38,8 @@ export async function startApi(settings = {}) {
   }
 
   async function saveCredentials(holder, folder = join(config.credentials, holder)) {
-    mkdirSync(folder, { recursive: true });
-    for (const [name, pem] of Object.entries(await certify(holder))) {
-      writeFileSync(join(folder, `${name}.pem`), pem);
-    }
-    return folder;
+    const { ca, cert, key } = await certify(holder);
+    return writeFiles(folder, { 'ca.pem': ca, 'cert.pem': cert, 'key.pem': key });
   }
 
   async function addGateway(address?: string) {

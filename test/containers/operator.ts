@@ -1,19 +1,15 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect } from 'vitest';
-import { caravan, tempDir } from '../harness/index.js';
+import { caravan, tempDir, writeFiles } from '../harness/index.js';
 
 /** The `caravan` command of this checkout, aimed at a node in containers. */
 export class Operator {
-  private readonly credentials = tempDir();
+  private readonly credentials: string;
 
   constructor(
     public api: string,
     files: Record<string, string | Buffer>,
   ) {
-    for (const [name, content] of Object.entries(files)) {
-      writeFileSync(join(this.credentials, name), content);
-    }
+    this.credentials = writeFiles(tempDir(), files);
   }
 
   async run(args: string[], input?: Uint8Array | string): Promise<string> {

@@ -3,9 +3,9 @@
 import { randomBytes } from 'node:crypto';
 import { chmodSync } from 'node:fs';
 import { GenericContainer, getContainerRuntimeClient, Network } from 'testcontainers';
-import { onRelease, tempDir } from '../harness/resources.js';
+import { onRelease, tempDir, writeFiles } from '../harness/resources.js';
 import { ApiServer } from '../kubernetes/api-server.js';
-import { Manifests, selects, writeFiles } from '../kubernetes/render.js';
+import { Manifests, selects } from '../kubernetes/render.js';
 import { Container, IMAGE, noWait } from './engine.js';
 
 const SERVICE_ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';

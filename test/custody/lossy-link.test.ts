@@ -1,10 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { CaravanClient, operatorApi } from '@caravan/client';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort, startNode, tempDir, waitFor } from '../harness/index.js';
+import { freePort, startNode, tempFile, waitFor } from '../harness/index.js';
 import { dial, framed, stcpSink } from './stcp.js';
 
 const BUNDLES = 1000;
@@ -23,11 +21,8 @@ async function lossyLink(to, seed) {
   return Object.assign(link, { url: sink.url });
 }
 
-function secret() {
-  const file = join(tempDir(), 'secret.jwk');
-  writeFileSync(file, JSON.stringify({ kty: 'oct', k: randomBytes(32).toString('base64url') }));
-  return file;
-}
+const secret = () =>
+  tempFile(JSON.stringify({ kty: 'oct', k: randomBytes(32).toString('base64url') }), 'secret.jwk');
 
 test('over links that lose 30%, each custody bundle reaches an at-most-once registration exactly once', async () => {
   const urls = await Promise.all(

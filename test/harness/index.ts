@@ -8,6 +8,8 @@ export {
   releaseAll,
   REPO_ROOT,
   tempDir,
+  tempFile,
+  writeFiles,
 } from './resources.js';
 export { startService, testConfig, type TestService } from './service.js';
 export { waitFor } from './wait.js';

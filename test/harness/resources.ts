@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -48,5 +48,18 @@ export async function endProcess(child: ChildProcess, signal: NodeJS.Signals): P
 export function tempDir(): string {
   const folder = mkdtempSync(join(tmpdir(), 'caravan-test-'));
   folders.add(folder);
+  return folder;
+}
+
+/** A new file in a folder of its own, which only this user can read, as a key file has to be. */
+export function tempFile(content: string | Uint8Array, name = 'file'): string {
+  const file = join(tempDir(), name);
+  writeFileSync(file, content, { mode: 0o600 });
+  return file;
+}
+
+export function writeFiles(folder: string, files: Record<string, string | Uint8Array>): string {
+  mkdirSync(folder, { recursive: true });
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
   return folder;
 }

@@ -1,7 +1,5 @@
 // What the tests against live peers share.
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { owned, tempDir, waitFor } from '../harness/index.js';
+import { owned, waitFor } from '../harness/index.js';
 
 export const PATIENCE_MS = 90_000;
 
@@ -11,12 +9,6 @@ export function withLog(child) {
   for (const stream of [child.stdout, child.stderr])
     stream.on('data', (text) => (peer.log += text));
   return peer;
-}
-
-export function fileWith(content) {
-  const file = join(tempDir(), 'file');
-  writeFileSync(file, content);
-  return file;
 }
 
 /** As `waitFor`, but a timeout shows the logs of all concerned. */

@@ -3,9 +3,9 @@
 import { randomBytes } from 'node:crypto';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
-import { endProcess, freePort, startNode } from '../harness/index.js';
+import { endProcess, freePort, startNode, tempFile } from '../harness/index.js';
 import { HDTN, startHdtn } from './hdtn.js';
-import { delivery, fileWith, refusalsOf, until } from './peer.js';
+import { delivery, refusalsOf, until } from './peer.js';
 
 if (!HDTN) console.warn('CARAVAN_HDTN is not set: BPSec is not tried against a live HDTN');
 
@@ -41,7 +41,7 @@ const cases = Object.entries(CASES).map(
 
 function keyFile({ keys }, side) {
   const jwk = (kid) => ({ kty: 'oct', kid, k: keys[`${side}.${kid}`].toString('base64url') });
-  return fileWith(JSON.stringify({ keys: [jwk('hmac'), jwk('aes')] }));
+  return tempFile(JSON.stringify({ keys: [jwk('hmac'), jwk('aes')] }));
 }
 
 /** HDTN wants all BCBs of one security source to have the same targets, so the BIB's has another. */
@@ -104,7 +104,7 @@ describe.skipIf(!HDTN)('a live HDTN as a security gateway', () => {
     const encrypting = cases.filter(({ encrypts }) => encrypts);
     const policy = { hops: [{ wrap: false }], protect: encrypting.map(ourProtection) };
     sender = await startNode({
-      args: ['--policy', fileWith(stringify(policy))],
+      args: ['--policy', tempFile(stringify(policy))],
       settings: {
         id: 'ipn:1.0',
         peers: cases.map((one) => ({
@@ -122,7 +122,7 @@ describe.skipIf(!HDTN)('a live HDTN as a security gateway', () => {
       encrypted: encrypts,
     }));
     receiver = await startNode({
-      args: ['--policy', fileWith(stringify({ accept }))],
+      args: ['--policy', tempFile(stringify({ accept }))],
       settings: {
         id: 'ipn:2.0',
         peers: cases.map((one) => ({ id: one.id, key: keyFile(one, 'out') })),

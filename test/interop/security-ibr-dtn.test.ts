@@ -7,8 +7,8 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
-import { endProcess, freePort, startNode, tempDir } from '../harness/index.js';
-import { delivery, fileWith, refusalsOf, until, withLog } from './peer.js';
+import { endProcess, freePort, startNode, tempDir, tempFile } from '../harness/index.js';
+import { delivery, refusalsOf, until, withLog } from './peer.js';
 
 const IBRDTN = process.env.CARAVAN_IBRDTN;
 if (!IBRDTN)
@@ -86,7 +86,7 @@ async function startIbrDtn({ id, port, endToEnd, keys: right, wrong }) {
     received: () => (receiver.child.exitCode === 0 ? readFileSync(inbox) : undefined),
     async send(to, payload) {
       const asks = endToEnd ? ['--sign', '--encrypt'] : [];
-      const sender = run('bin/dtnsend', '-U', socket, '--src', '8', ...asks, to, fileWith(payload));
+      const sender = run('bin/dtnsend', '-U', socket, '--src', '8', ...asks, to, tempFile(payload));
       expect((await once(sender.child, 'exit'))[0], sender.log).toBe(0);
     },
   };
@@ -117,17 +117,17 @@ describe.skipIf(!IBRDTN)('a live IBR-DTN', () => {
         name: `${owner}/${purpose}`,
         owner,
         purpose,
-        file: fileWith(pem),
+        file: tempFile(pem),
       })),
     );
     node = await startNode({
-      args: ['--policy', fileWith(stringify(policy))],
+      args: ['--policy', tempFile(stringify(policy))],
       settings: {
         ...{ id: 'dtn://caravan', aliases: ['ipn:1.0'], format: 'bp6' },
         peers: CASES.map(({ id, port, keys }) => ({
           id,
           url: `tcpclv3://127.0.0.1:${port}`,
-          key: fileWith(keys.secret.toString('hex')),
+          key: tempFile(keys.secret.toString('hex')),
         })),
         keys: { import: rsaKeys },
         links: { maxRedialDelay: '500ms' },

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { CryptoServiceClient, KeyServiceClient, KeyServiceService } from '@caravan/contracts';
@@ -8,7 +8,14 @@ import { findSoftHsm } from '@caravan/platform';
 import { Metadata, status } from '@grpc/grpc-js';
 import { keysChannel } from '../../libs/keys-rpc/src/index.js';
 import { connectKeys } from '../../services/security/src/keys-client/index.js';
-import { CAPTURES, freePort, startService, tempDir, testConfig } from '../harness/index.js';
+import {
+  CAPTURES,
+  freePort,
+  startService,
+  tempDir,
+  testConfig,
+  writeFiles,
+} from '../harness/index.js';
 
 export const SOFTHSM = findSoftHsm();
 export const HOUR = 3_600_000;
@@ -24,12 +31,6 @@ export function file(contents, name = 'key', more = {}) {
 
 export const rsaFile = (kid) => file(readFileSync(RSA_KEYS), 'keys.jwks', { kid });
 
-export function saved(contents, name = 'key') {
-  const path = join(tempDir(), name);
-  writeFileSync(path, contents);
-  return path;
-}
-
 export async function openssl(folder, command) {
   return (await promisify(execFile)('openssl', command.split(' '), { cwd: folder })).stdout;
 }
@@ -42,7 +43,7 @@ export function ownModule() {
 }
 
 /** Large payloads, kept in memory. `written` counts the bytes that were put into it. */
-export function memoryBlobs() {
+function memoryBlobs() {
   const blobs = [];
   const store = {
     written: 0,
@@ -70,11 +71,9 @@ async function writeCredentials(folder) {
   const authority = await createAuthority('test');
   for (const holder of HOLDERS) {
     const subject = { commonName: holder, hosts: [holder], days: 1000 };
-    const pems = { ca: authority.cert, ...(await issueCertificate(authority, subject)) };
-    mkdirSync(join(folder, holder), { recursive: true });
-    for (const [name, pem] of Object.entries(pems)) {
-      writeFileSync(join(folder, holder, `${name}.pem`), pem);
-    }
+    const { cert, key } = await issueCertificate(authority, subject);
+    const files = { 'ca.pem': authority.cert, 'cert.pem': cert, 'key.pem': key };
+    writeFiles(join(folder, holder), files);
   }
 }
 

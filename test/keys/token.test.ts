@@ -14,9 +14,9 @@ import { join } from 'node:path';
 import { CryptoUnavailableError } from '@caravan/crypto';
 import { findProgram } from '@caravan/platform';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { CAPTURES, REPO_ROOT, startNats, tempDir, waitFor } from '../harness/index.js';
+import { CAPTURES, REPO_ROOT, startNats, tempDir, tempFile, waitFor } from '../harness/index.js';
 import { checkMac, keysConfig, macOf, MESSAGE, open, ownModule, RSA_KEYS, rsaFile } from './rig.js';
-import { saved, seal, startKeys, startReplica } from './rig.js';
+import { seal, startKeys, startReplica } from './rig.js';
 
 const ck = createRequire(join(REPO_ROOT, 'package.json'))('pkcs11js');
 const SECRET = randomBytes(32);
@@ -25,7 +25,7 @@ const expectedMac = (secret) =>
   createHmac('sha256', secret).update(Buffer.concat(MESSAGE)).digest();
 const withPeerKey = (config, contents) => ({
   ...config,
-  peers: [{ id: owner, key: saved(contents) }],
+  peers: [{ id: owner, key: tempFile(contents, 'key') }],
 });
 
 let nats;
@@ -167,9 +167,9 @@ test.skipIf(!util)(
   async () => {
     const folder = tempDir();
     mkdirSync(join(folder, 'objects'));
-    process.env.SOFTHSM2_CONF = saved(`directories.tokendir = ${folder}/objects\n`);
+    process.env.SOFTHSM2_CONF = tempFile(`directories.tokendir = ${folder}/objects\n`);
     execFileSync(util, '--init-token --free --label vault --so-pin 999999 --pin 314159'.split(' '));
-    const pinFile = saved('271828\n');
+    const pinFile = tempFile('271828\n');
     const settings = { module: ownModule(), tokenLabel: 'vault', pinFile };
     const config = withPeerKey(
       await keysConfig(nats, { id: 'ipn:6.0', keys: settings }),
@@ -249,7 +249,7 @@ describe('keys that the configuration names', () => {
     );
     const unowned = {
       ...base.keys,
-      import: [{ file: saved('00'.repeat(16), 'k.hex'), purpose: 'mac' }],
+      import: [{ file: tempFile('00'.repeat(16), 'k.hex'), purpose: 'mac' }],
     };
     await expect(startReplica({ ...base, keys: unowned })).rejects.toThrow(
       /k\.hex: k needs an owner/,

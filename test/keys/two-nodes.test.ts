@@ -3,8 +3,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { CaravanClient, keysApi, operatorApi } from '@caravan/client';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { caravan, freePort, startNode, tempDir, waitFor } from '../harness/index.js';
-import { saved } from './rig.js';
+import { caravan, freePort, startNode, tempDir, tempFile, waitFor } from '../harness/index.js';
 
 const POLICY = `
 protect:
@@ -86,7 +85,7 @@ const audit = async (client, kind) =>
 beforeAll(async () => {
   const port = await freePort('tcp');
   link = await cuttableLink(`tcpcl://127.0.0.1:${port}`);
-  const common = { policy: saved(POLICY, 'policy.yaml'), links: { maxRedialDelay: '500ms' } };
+  const common = { policy: tempFile(POLICY, 'policy.yaml'), links: { maxRedialDelay: '500ms' } };
   [alpha, bravo] = await Promise.all(
     [
       { id: 'ipn:1.0', peers: [{ id: 'ipn:2.0', url: `tcpcl://127.0.0.1:${link.port}` }] },

@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { loadConfig, parseAddress, parseByteSize, parseLinkUrl } from '@caravan/platform';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { caravan } from '../harness/cli.js';
-import { REPO_ROOT, tempDir } from '../harness/resources.js';
+import { REPO_ROOT, tempDir, writeFiles } from '../harness/resources.js';
 import { ApiServer } from './api-server.js';
 import { reaches, type Place } from './reach.js';
-import { KUSTOMIZE, Manifests, selects, writeFiles } from './render.js';
+import { KUSTOMIZE, Manifests, selects } from './render.js';
 import { schemaFaults } from './schemas.js';
 
 const SERVICES = ['cla', 'cla-ltp', 'custody', 'gateway', 'keys', 'routing', 'security'];

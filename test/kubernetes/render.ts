@@ -1,5 +1,4 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { findProgram } from '@caravan/platform';
 import { parseAllDocuments } from 'yaml';
@@ -48,10 +47,4 @@ export function selects({ matchLabels = {}, matchExpressions = [] }, labels): bo
   };
   const equal = Object.entries(matchLabels).every(([key, value]) => labels[key] === value);
   return equal && matchExpressions.every(holds);
-}
-
-export function writeFiles(folder: string, files: Record<string, string | Buffer>): string {
-  mkdirSync(folder, { recursive: true });
-  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
-  return folder;
 }

@@ -1,7 +1,6 @@
 // One whole node with a small store, under more than it can hold.
 import { randomBytes } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readFileSync } from 'node:fs';
 import {
   bundleId,
   decodeBundle,
@@ -13,7 +12,7 @@ import {
 import { CaravanClient } from '@caravan/client';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { PAST_A_LIMIT } from '../fuzz/past-a-limit.js';
-import { startNode, tempDir, waitFor } from '../harness/index.js';
+import { startNode, tempFile, waitFor } from '../harness/index.js';
 import { contact, init, open, segment } from '../links/peer.js';
 import { numbered, textsOf } from '../links/rig.js';
 import { bundle, bytes, watch } from './rig.js';
@@ -38,9 +37,8 @@ async function dialAs(id, listener = 0) {
 }
 
 beforeAll(async () => {
-  const [policy, key] = ['policy.yaml', 'key.hex'].map((name) => join(tempDir(), name));
-  writeFileSync(policy, POLICY);
-  writeFileSync(key, randomBytes(32).toString('hex'));
+  const policy = tempFile(POLICY, 'policy.yaml');
+  const key = tempFile(randomBytes(32).toString('hex'));
   node = await startNode({
     env: { NODE_OPTIONS: '--max-old-space-size=128' },
     settings: {

@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { decodeBundle, encodeToBytes, fragmentAt } from '@caravan/bundle';
 import { findProgram } from '@caravan/platform';
 import { beforeAll, expect, it } from 'vitest';
-import { startNode, tempDir, waitFor } from '../harness/index.js';
+import { startNode, tempDir, tempFile, waitFor } from '../harness/index.js';
 import { dial, listen } from './peer.js';
 import { bundle, textsOf } from './rig.js';
 
@@ -66,9 +66,8 @@ let node, sink, outward;
 beforeAll(async () => {
   sink = await listen({ segmentMru: 20_000 });
   outward = await recorder(Number(new URL(sink.url).port));
-  const [key, policy] = ['link.hex', 'policy.yaml'].map((name) => join(tempDir(), name));
-  writeFileSync(key, randomBytes(32).toString('hex'));
-  writeFileSync(policy, POLICY);
+  const key = tempFile(randomBytes(32).toString('hex'));
+  const policy = tempFile(POLICY, 'policy.yaml');
   const peers = [{ id: 'ipn:2.0', url: `tcpcl://127.0.0.1:${outward.port}`, key }];
   node = await startNode({ settings: { id: 'ipn:5.0', replicas: 2, peers, policy } });
 });

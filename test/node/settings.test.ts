@@ -1,14 +1,9 @@
-import { writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { readSettings } from '../../cli/src/supervisor/settings.js';
-import { tempDir } from '../harness/index.js';
+import { tempDir, tempFile } from '../harness/index.js';
 
-function fileWith(text: string): string {
-  const file = join(tempDir(), 'node.yaml');
-  writeFileSync(file, text);
-  return file;
-}
+const fileWith = (text: string): string => tempFile(text, 'node.yaml');
 
 const FILE = `id: ipn:7.0
 data: kept

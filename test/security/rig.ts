@@ -27,7 +27,7 @@ export const secretBetween = (a, b) => createHash('sha256').update([a, b].sort()
 
 const blobs = new Map();
 
-export const blobStore = {
+const blobStore = {
   async *read(data) {
     if (!isExternal(data)) return yield data;
     for (const { blob, offset, length } of data.ranges) {

@@ -125,7 +125,7 @@ describe('a trace', () => {
     }
   });
 
-  test("continues the application's own, also with a large payload", async () => {
+  test('continues that of a caller which knows the API by reflection alone, also with a large payload', async () => {
     const [traceId, parentSpanId] = [16, 8].map((bytes) => randomBytes(bytes).toString('hex'));
     const request = join(tempDir(), 'request.json');
     const payload = randomBytes(300_000).toString('base64');

@@ -1,9 +1,8 @@
 // Something of every kind that a node stores, and what the node must make of it later.
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { bundleId, decodeBundle, encodeToBytes, fragmentBundle, payloadOf } from '@caravan/bundle';
 import { expect } from 'vitest';
-import { caravan, tempDir, waitFor, type TestNode } from '../harness/index.js';
+import { caravan, tempDir, tempFile, waitFor, type TestNode } from '../harness/index.js';
 import { bundle, watch } from '../limits/rig.js';
 
 export const SETTINGS = { id: 'ipn:5.0', peers: [{ id: 'ipn:2.0' }] };
@@ -26,12 +25,6 @@ const WAITING = incoming(2, 'ipn:5.1', 'waiting');
 const FRAGMENTS = fragmentBundle(incoming(3, 'ipn:5.1', 'joined'.padEnd(1000, '.')), 700)!;
 const DELETED = incoming(4, 'dtn:none', 'deleted');
 
-function fileWith(name: string, content: string | Uint8Array): string {
-  const file = join(tempDir(), name);
-  writeFileSync(file, content);
-  return file;
-}
-
 async function run(node: TestNode, ...args: string[]): Promise<string> {
   const { status, stdout, stderr } = await node.cli(args);
   expect(status, stderr).toBe(0);
@@ -52,12 +45,12 @@ export async function fill(node: TestNode): Promise<void> {
   const key = ['--name', 'link', '--owner', 'ipn:2.0', '--purpose', 'encrypt'];
   const grant = ['--endpoint', 'ipn:5.1', '--out', join(tempDir(), 'app'), '--days', '3650'];
   await Promise.all([
-    run(node, 'keys', 'import', fileWith('link.hex', SECRET), ...key),
+    run(node, 'keys', 'import', tempFile(SECRET, 'link.hex'), ...key),
     run(node, 'keys', 'generate', 'signing', '--purpose', 'sign'),
-    run(node, 'contacts', 'load', fileWith('plan.yaml', PLAN)),
+    run(node, 'contacts', 'load', tempFile(PLAN, 'plan.yaml')),
     run(node, 'access', 'issue', 'archive', ...grant),
   ]);
-  await run(node, 'policy', 'apply', fileWith('policy.yaml', POLICY));
+  await run(node, 'policy', 'apply', tempFile(POLICY, 'policy.yaml'));
 
   const view = await watch(node);
   await view.client.register({ endpoint: 'ipn:5.1', atMostOnce: true });
@@ -107,7 +100,7 @@ export async function check(node: TestNode): Promise<void> {
   const clear = sent.filter((bytes) => bytes !== encrypted).map(textIn);
   expect(clear.sort()).toEqual(['in custody', LARGE, 'plain']);
 
-  const files = [fileWith('bundle', encrypted), '--key', fileWith('link.hex', SECRET)];
+  const files = [tempFile(encrypted, 'bundle'), '--key', tempFile(SECRET, 'link.hex')];
   expect((await caravan(['verify', ...files])).status).toBe(0);
 
   const left = async () => (await view.operator.listBundles()).bundles;

@@ -1,8 +1,14 @@
 // HDTN as one process. It listens on every interface, so it belongs in a network namespace.
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort } from '../../harness/ports.js';
 import { tempDir } from '../../harness/resources.js';
+import {
+  fileArgument,
+  MAX_BUNDLE_BYTES,
+  relayArguments,
+  WITHOUT_TLS,
+  type HdtnRelay,
+} from '../../interop/hdtn-config.js';
 import type { Keys } from '../keys.js';
 import {
   endpoint,
@@ -14,50 +20,35 @@ import {
 } from '../scenario.js';
 import { runPeer, type RelayKind } from './relay.js';
 
-const MAX_BUNDLE_BYTES = 10_000_000;
 const TCPCL = {
   convergenceLayer: 'tcpcl_v4',
   keepAliveIntervalSeconds: 0,
   tcpclV4MyMaxRxSegmentSizeBytes: 2 ** 20,
-  tlsIsRequired: false,
 };
 
-async function configuration(scenario: Scenario, port: number, sinkPort: number): Promise<object> {
-  const induct = {
-    ...{ ...TCPCL, name: 'in', boundPort: port },
-    ...{ numRxCircularBufferElements: 200, numRxCircularBufferBytesPerElement: 65_536 },
-    ...{ certificatePemFile: '', privateKeyPemFile: '', diffieHellmanParametersPemFile: '' },
-  };
-  const outduct = {
-    ...{ ...TCPCL, name: 'out', nextHopNodeId: sinkNode(0) },
-    ...{ remoteHostname: '127.0.0.1', remotePort: sinkPort },
-    maxNumberOfBundlesInPipeline: linkWindow(scenario),
-    maxSumOfBundleBytesInPipeline: linkWindow(scenario) * MAX_BUNDLE_BYTES,
-    ...{ tcpclAllowOpportunisticReceiveBundles: false, tryUseTls: false, useTlsVersion1_3: false },
-    ...{ doX509CertificateVerification: false, verifySubjectAltNameInX509Certificate: false },
-    certificationAuthorityPemFileForVerification: '',
-  };
+function relayFor(scenario: Scenario, port: number, sinkPort: number): HdtnRelay {
   return {
-    ...{ hdtnConfigName: 'bench', userInterfaceOn: false, mySchemeName: 'ipn' },
-    ...{ myNodeId: RELAY_NODE, myBpEchoServiceId: 2047, myRouterServiceId: 100 },
-    ...{ myCustodialSsp: 'none', myCustodialServiceId: 0 },
-    ...{ isAcsAware: false, acsMaxFillsPerAcsPacket: 100, acsSendPeriodMilliseconds: 1000 },
-    retransmitBundleAfterNoCustodySignalMilliseconds: 10_000,
-    maxBundleSizeBytes: MAX_BUNDLE_BYTES,
-    maxIngressBundleWaitOnEgressMilliseconds: 2000,
-    bufferRxToStorageOnLinkUpSaturation: false,
-    ...{ maxLtpReceiveUdpPacketSizeBytes: 65_536, neighborDepletedStorageDelaySeconds: 0 },
-    ...{ fragmentBundlesLargerThanBytes: 0, enforceBundlePriority: false },
-    zmqBoundRouterPubSubPortPath: await freePort(),
-    zmqBoundTelemApiPortPath: await freePort(),
-    inductsConfig: { inductConfigName: 'in', inductVector: [induct] },
-    outductsConfig: { outductConfigName: 'out', outductVector: [outduct] },
-    storageConfig: {
-      ...{ storageImplementation: 'asio_single_threaded', storageDeletionPolicy: 'never' },
-      ...{ tryToRestoreFromDisk: false, autoDeleteFilesOnExit: true },
-      totalStorageCapacityBytes: 8_192_000_000,
-      storageDiskConfigVector: [{ name: 'disk', storeFilePath: './store.bin' }],
+    name: 'bench',
+    node: RELAY_NODE,
+    previousHop: SOURCE_NODE,
+    nextHop: sinkNode(0),
+    port,
+    nextHopPort: sinkPort,
+    induct: {
+      ...TCPCL,
+      ...WITHOUT_TLS.induct,
+      numRxCircularBufferElements: 200,
+      numRxCircularBufferBytesPerElement: 65_536,
     },
+    outduct: {
+      ...TCPCL,
+      ...WITHOUT_TLS.outduct,
+      maxNumberOfBundlesInPipeline: linkWindow(scenario),
+      maxSumOfBundleBytesInPipeline: linkWindow(scenario) * MAX_BUNDLE_BYTES,
+      tcpclAllowOpportunisticReceiveBundles: false,
+    },
+    aggregatesSignals: false,
+    storageBytes: 8_192_000_000,
   };
 }
 
@@ -106,20 +97,10 @@ export const HDTN: RelayKind = {
   variable: 'CARAVAN_HDTN',
   async start(scenario, [sinkPort], keys) {
     const [cwd, port] = [tempDir(), await freePort()];
-    const option = (name: string, content: object): string => {
-      writeFileSync(join(cwd, `${name}.json`), JSON.stringify(content, null, 1));
-      return `--${name}-file=${join(cwd, `${name}.json`)}`;
-    };
-    const always = { startTime: 0, endTime: 86_400, rateBitsPerSec: 0, owlt: 1 };
-    const contacts = [
-      { contact: 0, source: SOURCE_NODE, dest: RELAY_NODE, ...always },
-      { contact: 1, source: RELAY_NODE, dest: sinkNode(0), ...always },
-    ];
-    const args = [
-      option('hdtn-config', await configuration(scenario, port, sinkPort!)),
-      option('contact-plan', { contacts }),
-      ...(scenario.security === 'bpsec' ? [option('bpsec-config', bpsecPolicy(keys))] : []),
-    ];
+    const args = await relayArguments(cwd, relayFor(scenario, port, sinkPort!));
+    if (scenario.security === 'bpsec') {
+      args.push(fileArgument(cwd, 'bpsec-config', bpsecPolicy(keys)));
+    }
     return runPeer(join(process.env.CARAVAN_HDTN!, 'bin/hdtn-one-process'), args, cwd, port);
   },
 };

@@ -1,10 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { decodeText, DocumentError } from '@caravan/documents';
 import { parseKeyFile } from '@caravan/keys';
 import { INSECURE_POLICY, Policy } from '@caravan/policy';
 import { parseHex } from '@caravan/inspect';
-import { REPO_ROOT } from '../../harness/index.js';
+import { examples } from '../../harness/manual.js';
 import { mutateText } from '../mutate.js';
 import { captured } from '../samples.js';
 import type { Target } from '../target.js';
@@ -21,13 +19,6 @@ function keySets(bytes: Buffer): Buffer[] {
   return keys.map((key) => Buffer.from(JSON.stringify({ keys: [key] }, null, 1)));
 }
 
-/** The examples of a page of the manual. */
-function examplesIn(page: string, language: string): Buffer[] {
-  const text = readFileSync(join(REPO_ROOT, 'docs', page), 'utf8');
-  const blocks = text.matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, 'gm'));
-  return [...blocks].map(([, example]) => Buffer.from(example!));
-}
-
 /** The files that users write. */
 export const FILE_TARGETS: readonly Target[] = [
   {
@@ -41,7 +32,10 @@ export const FILE_TARGETS: readonly Target[] = [
   {
     name: 'policy files',
     runs: 200,
-    samples: () => [Buffer.from(INSECURE_POLICY), ...examplesIn('policy.md', 'yaml')],
+    samples: () =>
+      [INSECURE_POLICY, ...examples('docs/policy.md', 'yaml', { all: true })].map((text) =>
+        Buffer.from(text),
+      ),
     mutate: mutateText,
     refusals: [DocumentError],
     run: (input) => new Policy('fuzz', decodeText(input, 'fuzz')),
