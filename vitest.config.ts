@@ -1,16 +1,10 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
+import { isolatedTestFiles } from './test/harness/isolation.js';
 import { SlowestFirst } from './test/harness/sequencer.js';
 
-/** These leave nothing running, so they can share a process and load the source once. */
-const SHARING = [
-  '{cli,libs/*,services/*}/test/**/*.test.ts',
-  'test/{formats,fuzz,interop,kubernetes,lab,manual,package,suites}/*.test.ts',
-  'test/conformance/{blocks,table}.test.ts',
-  'test/node/{schemas,serve,settings,supervisor}.test.ts',
-  'test/routing/{public-plans,route-command}.test.ts',
-  'test/security/{end-to-end-blocks,hdtn-import,hops}.test.ts',
-];
+const ALL = ['{cli,libs/*,services/*}/test/**/*.test.ts', 'test/**/*.test.ts'];
+const ISOLATED = isolatedTestFiles();
 const NEVER = ['**/node_modules/**', 'test/containers/**'];
 
 const shared = {
@@ -26,15 +20,16 @@ export default defineConfig({
     maxWorkers: Math.min(availableParallelism() + 1, 8),
     sequence: { sequencer: SlowestFirst },
     projects: [
-      { test: { ...shared, name: 'code', include: SHARING, exclude: NEVER, isolate: false } },
       {
         test: {
           ...shared,
-          name: 'nodes',
-          include: ['test/**/*.test.ts'],
-          exclude: [...NEVER, ...SHARING],
+          name: 'code',
+          include: ALL,
+          exclude: [...NEVER, ...ISOLATED],
+          isolate: false,
         },
       },
+      { test: { ...shared, name: 'nodes', include: ISOLATED, exclude: NEVER } },
     ],
   },
 });

@@ -2,7 +2,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
-import { constants, setPriority } from 'node:os';
 import { join } from 'node:path';
 import { root } from './workspace.js';
 
@@ -19,12 +18,11 @@ function start([tool, ...args], stdio) {
   return spawn(join(root, 'node_modules/.bin', tool), args, { cwd: root, stdio });
 }
 
-/** One after another, on the processor time that the tests leave. */
+/** One after another, beside the tests. At a lower priority they would end long after them. */
 async function runStaticChecks() {
   const results = [];
   for (const [name, command] of Object.entries(STATIC_CHECKS)) {
     const child = start(command, ['ignore', 'pipe', 'pipe']);
-    setPriority(child.pid, constants.priority.PRIORITY_BELOW_NORMAL);
     let output = '';
     for (const stream of [child.stdout, child.stderr])
       stream.on('data', (text) => (output += text));

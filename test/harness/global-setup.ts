@@ -7,4 +7,6 @@ export function setup(): void {
   } catch (error) {
     console.error(String(error));
   }
+  // No test calls a public server, and each of their hundreds of processes would parse this file.
+  delete process.env.NODE_EXTRA_CA_CERTS;
 }

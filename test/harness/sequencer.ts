@@ -1,7 +1,7 @@
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
-/** Files that mostly wait. Started last, one of them would keep the run going alone. */
-const SLOWEST = ['/chaos/', '/replicas/', '/limits/'];
+/** Files that take long or mostly wait. Started last, one of them would keep the run going alone. */
+const SLOWEST = ['/chaos/', '/replicas/', '/limits/', '/manual/examples', '/package/'];
 
 export class SlowestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
