@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { connect, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { LinkState } from '@caravan/contracts';
 import { holdLease, messageOf, pause, type LinkUrl } from '@caravan/platform';
 import type { Closure } from '@caravan/tcpcl';
@@ -8,6 +8,7 @@ import type { Cla } from '../cla.js';
 import { tlsModeOf, type Peer } from '../link.js';
 import type { Dispatch } from '../outbound/dispatch.js';
 import { Connection } from './connection.js';
+import { connectWithLargeReads } from './large-reads.js';
 
 const FIRST_DELAY_MS = 250;
 /** A session that lasts this long starts the back-off afresh. */
@@ -17,7 +18,7 @@ const MAX_REQUESTED_DELAY_MS = 60_000;
 
 /** The host's name is resolved anew at each attempt. */
 async function open(url: LinkUrl, timeoutMs: number, signal: AbortSignal): Promise<Socket> {
-  const socket = connect({ host: url.host, port: url.port, allowHalfOpen: true });
+  const socket = connectWithLargeReads(url.host, url.port);
   const timer = setTimeout(() => socket.destroy(new Error('no answer to the call')), timeoutMs);
   try {
     await once(socket, 'connect', { signal });

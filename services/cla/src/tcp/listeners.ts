@@ -5,6 +5,7 @@ import { urlOf } from '../board.js';
 import type { Cla } from '../cla.js';
 import type { Dispatch } from '../outbound/dispatch.js';
 import { Connection } from './connection.js';
+import { withLargeReads } from './large-reads.js';
 
 const IDLE_CHECK_MS = 1000;
 /** Only a connection that has been idle this long makes way for a new one. */
@@ -30,7 +31,9 @@ export class TcpListeners {
   /** Resolves with the port. */
   async bind(url: LinkUrl): Promise<number> {
     const { signal, log } = this.cla.context;
-    const server = createServer({ allowHalfOpen: true }, (socket) => this.accept(socket, url));
+    const server = createServer({ pauseOnConnect: true }, (socket) =>
+      this.accept(withLargeReads(socket), url),
+    );
     await once(server.listen({ host: url.host, port: url.port }), 'listening');
     server.on('error', (error) => log.warn({ err: error, url: url.text }, 'cannot accept'));
     const { port } = server.address() as AddressInfo;
