@@ -7,8 +7,8 @@ import { serviceEnvironment } from './runtime.js';
 
 /** The server caches what it has just written, and Go lets its heap grow to twice what is in use. */
 const NATS_MEMORY_GOAL = '512MiB';
-/** Below that goal it need not hurry: with a small heap, Go would collect after every few batches. */
-const NATS_HEAP_GROWTH_PERCENT = '400';
+/** Below that goal it need not hurry: with a small heap, Go would collect after every few chunks. */
+const NATS_HEAP_GROWTH_PERCENT = '1600';
 
 /** JetStream does not come back from these by itself, although the server keeps running. */
 const JETSTREAM_BROKEN = /JetStream out of .*DISABLED|JetStream Shutdown|Critical write error/i;

@@ -13,6 +13,7 @@ export const BATCH_BYTES = 1024 * 1024;
 
 const CHUNK_BYTES = 512 * 1024;
 const CHUNKS_IN_FLIGHT = 4;
+const SPARE_CHUNKS = 8;
 /** How long a chunk must stay absent to count as gone: the server that answers may lag behind. */
 const ABSENT_MS = { alone: 250, inCluster: 10_000 };
 const RETRY_PAUSE_MS = 500;
@@ -28,6 +29,24 @@ export class BlobMissingError extends Error {
   constructor(blob: string) {
     super(`the stored payload ${JSON.stringify(blob)} is gone`);
   }
+}
+
+const spareChunks: Buffer[] = [];
+
+/** Joins the parts in a buffer that is used again once `store` has succeeded. */
+async function joining(
+  parts: readonly Uint8Array[],
+  store: (chunk: Uint8Array) => Promise<void>,
+): Promise<void> {
+  if (parts.length === 1 && parts[0]) return store(parts[0]);
+  const buffer = spareChunks.pop() ?? Buffer.allocUnsafeSlow(CHUNK_BYTES);
+  let length = 0;
+  for (const part of parts) {
+    buffer.set(part, length);
+    length += part.length;
+  }
+  await store(buffer.subarray(0, length));
+  if (spareChunks.length < SPARE_CHUNKS) spareChunks.push(buffer);
 }
 
 /** Writes one blob. Await each `write`: that is the back-pressure. */
@@ -64,9 +83,7 @@ export class BlobWriter {
   }
 
   private sendChunk(): void {
-    const [first] = this.gathered;
-    const chunk = first?.length === this.gatheredBytes ? first : Buffer.concat(this.gathered);
-    const stored = this.put(this.blob, this.chunks++, chunk);
+    const stored = joining(this.gathered, (chunk) => this.put(this.blob, this.chunks++, chunk));
     stored.catch(() => undefined); // A later write or finish reports it.
     this.inFlight.push(stored);
     this.gathered = [];

@@ -21,6 +21,8 @@ const DRAIN_LIMIT_MS = 20_000;
  * makes few objects. Left to itself, it marks the whole heap for every few large payloads.
  */
 const HEAP_GROWTH = '--heap-growing-percent=300';
+/** Dead buffers count in the same way until they are freed, which another thread would do late. */
+const PROMPT_SWEEPING = '--no-concurrent-array-buffer-sweeping';
 
 export interface ServiceOptions {
   readonly log: Logger;
@@ -45,6 +47,7 @@ export async function runService(
   { log, signal, health, onReady }: ServiceOptions,
 ): Promise<void> {
   setFlagsFromString(HEAP_GROWTH);
+  setFlagsFromString(PROMPT_SWEEPING);
   const stopped = signal.aborted ? Promise.resolve() : once(signal, 'abort');
   let context: ServiceContext | undefined;
   let running: RunningService | undefined;

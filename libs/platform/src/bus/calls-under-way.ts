@@ -6,7 +6,7 @@ const ORDINARY_CALL_MS = 12_000;
 interface Call {
   readonly contract: string;
   readonly timeoutMs: number;
-  readonly fail: (cause: Error) => void;
+  fail: ((cause: Error) => void) | undefined;
 }
 
 /** Ends the wait for answers that are most likely lost, so that no caller sits out its timeout. */
@@ -16,11 +16,15 @@ export class CallsUnderWay {
   /** Returns what to call when it has ended. */
   add(call: Call): () => void {
     this.calls.add(call);
-    return () => this.calls.delete(call);
+    return () => {
+      this.calls.delete(call);
+      // It leads to the reply, which the Set's discarded tables would keep until a full collection.
+      call.fail = undefined;
+    };
   }
 
   busLost(): void {
-    for (const { fail } of this.calls) fail(new Error('the bus was lost'));
+    for (const { fail } of this.calls) fail?.(new Error('the bus was lost'));
   }
 
   /** A replica has started or reconnected. What it or its forerunner had been asked is lost. */
@@ -30,7 +34,7 @@ export class CallsUnderWay {
     );
     if (doubtful.length === 0) return;
     const giveUp = (): void => {
-      for (const { fail } of doubtful) fail(new Error('a replica was restarted or cut off'));
+      for (const { fail } of doubtful) fail?.(new Error('a replica was restarted or cut off'));
     };
     setTimeout(giveUp, GRACE_MS).unref();
   }

@@ -21,8 +21,16 @@ function timeoutOn(bus: Bus): { timeout: number } {
   return { timeout: bus.connection.info?.cluster ? 2500 : 5000 };
 }
 
+const managers = new WeakMap<Bus, { timeout: number; manager: Promise<JetStreamManager> }>();
+
+/** Making a manager costs about as much as a request, so each bus keeps one. */
 export function streamApi(bus: Bus): Promise<JetStreamManager> {
-  return jetstreamManager(bus.connection, { checkAPI: false, ...timeoutOn(bus) });
+  const { timeout } = timeoutOn(bus);
+  const known = managers.get(bus);
+  if (known?.timeout === timeout) return known.manager;
+  const manager = jetstreamManager(bus.connection, { checkAPI: false, timeout });
+  managers.set(bus, { timeout, manager });
+  return manager;
 }
 
 /** Creates one of this service's streams on disk, or brings its settings up to date. */

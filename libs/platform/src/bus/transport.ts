@@ -8,6 +8,7 @@ import {
 } from '@nats-io/transport-node/lib/nats-base-client.js';
 import { nodeResolveHost, NodeTransport } from '@nats-io/transport-node/lib/node_transport.js';
 import { Frames } from './frames.js';
+import { useLeanRequests } from './requests.js';
 
 const JOIN_BELOW_BYTES = 32 * 1024;
 
@@ -77,6 +78,7 @@ export async function connect(options: ConnectionOptions): Promise<NatsConnectio
   });
   const connection = (await NatsConnectionImpl.connect(options)) as NatsConnectionImpl;
   writeWithoutJoining(connection);
+  useLeanRequests(connection);
   redialDespiteClockSteps(connection);
   return connection;
 }

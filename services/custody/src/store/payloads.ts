@@ -5,11 +5,14 @@ import { addTo } from './summary.js';
 /** An unused blob goes once this many sweeps in a row have found it unchanged. */
 const IDLE_SWEEPS = 10;
 export const SWEEP_INTERVAL_S = 60;
+const PURGES_AT_ONCE = 16;
 
 /** Counts the stored items that refer to each blob, and removes the blobs that nothing needs. */
 export class Payloads {
   private readonly references = new Map<string, number>();
   private idle = new Map<string, { chunks: number; sweeps: number }>();
+  private readonly spent = new Set<string>();
+  private purgingSpent: Promise<void> | undefined;
   /** Removals under way, which the stream may not show yet. */
   private readonly purging = new Set<string>();
   private readonly stream: string;
@@ -33,15 +36,8 @@ export class Payloads {
 
   /** Removes those that no item refers to. The sweep makes up for a failure. */
   discard(blobs: readonly string[]): void {
-    const unused = (blob: string): boolean => isBlobId(blob) && !this.references.has(blob);
-    if (!blobs.some(unused)) return;
-    const purgeAll = async (): Promise<void> => {
-      await this.confirmOwnership();
-      for (const blob of new Set(blobs)) if (unused(blob)) await this.purge(blob);
-    };
-    purgeAll().catch((error: unknown) => {
-      this.context.log.debug({ err: error }, 'a spent payload is left to the sweep');
-    });
+    for (const blob of blobs) if (this.isUnused(blob)) this.spent.add(blob);
+    if (this.spent.size > 0) this.purgingSpent ??= this.purgeSpent();
   }
 
   /** A transfer is still using these. */
@@ -88,6 +84,25 @@ export class Payloads {
       addTo(counts, subject.slice(this.subject.length + 1, subject.lastIndexOf('.')), 1);
     }
     return counts;
+  }
+
+  private isUnused(blob: string): boolean {
+    return isBlobId(blob) && !this.references.has(blob);
+  }
+
+  /** In rounds, oldest first: the server flushes a note of each message that leaves out of turn. */
+  private async purgeSpent(): Promise<void> {
+    const failed = (error: unknown): void =>
+      this.context.log.debug({ err: error }, 'a spent payload is left to the sweep');
+    while (this.spent.size > 0) {
+      const round: string[] = [];
+      for (const blob of this.spent) if (round.push(blob) === PURGES_AT_ONCE) break;
+      for (const blob of round) this.spent.delete(blob);
+      const purgeRound = (): Promise<unknown> =>
+        Promise.all(round.map((blob) => this.isUnused(blob) && this.purge(blob).catch(failed)));
+      await this.confirmOwnership().then(purgeRound, failed);
+    }
+    this.purgingSpent = undefined;
   }
 
   private async purge(blob: string): Promise<void> {
