@@ -245,8 +245,10 @@ describe('authorisation by client certificate', () => {
 
   test.each(['cla', 'gateway', 'operator', 'keys'])('%s may not use a key', async (holder) => {
     expect(await perform(holder)).toContain('only the security service may use a key');
-    const stream = keys.rawClient(holder).performStreamed();
-    await expect(stream.toArray()).rejects.toThrow('PERMISSION_DENIED');
+    for (const method of ['performStreamed', 'performBatches']) {
+      const stream = keys.rawClient(holder)[method]();
+      await expect(stream.toArray()).rejects.toThrow('PERMISSION_DENIED');
+    }
     expect(keys.events.at(-1)).toMatchObject({ kind: 'security-failure', actor: holder });
   });
 

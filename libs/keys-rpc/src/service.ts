@@ -29,7 +29,7 @@ function chunked<T extends { chunk: Uint8Array }>(codec: Encoder<T>, field: numb
  * large payloads, collecting those copies costs more than the ciphers do.
  */
 export const CRYPTO_SERVICE = {
-  perform: CryptoServiceService.perform,
+  ...CryptoServiceService,
   performStreamed: {
     ...CryptoServiceService.performStreamed,
     requestSerialize: chunked(PerformStreamedRequest, CHUNK_FIELD.request),

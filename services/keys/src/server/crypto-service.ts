@@ -90,6 +90,17 @@ export function cryptoService(
       };
       run().catch((error: unknown) => reply(statusOf(error, log)));
     },
+    performBatches(call) {
+      const run = async (): Promise<void> => {
+        access.requireUser(call);
+        for await (const request of call.iterator({ destroyOnReturn: false })) {
+          const response = await activity.track(performBatch(request as PerformRequest));
+          await new Promise((written) => call.write(response, written));
+        }
+        call.end();
+      };
+      run().catch((error: unknown) => call.cancelled || call.emit('error', statusOf(error, log)));
+    },
     performStreamed(call) {
       const run = async (): Promise<void> => {
         access.requireUser(call);

@@ -5,13 +5,12 @@ import type {
   CryptoServiceClient,
 } from '@caravan/contracts';
 import type { EncodedCall } from '@caravan/keys-rpc';
-import { Metadata } from '@grpc/grpc-js';
+import { Line } from './line.js';
 import { outage } from './outage.js';
 
 const BATCH_BYTES = 1024 * 1024;
 /** While the key service works on one batch, the next is on its way. */
 const BATCHES_IN_FLIGHT = 2;
-const DEADLINE_MS = 12_000;
 
 export interface Waiting {
   readonly call: EncodedCall;
@@ -49,13 +48,15 @@ function isSameMethod(a: CryptoMethod, b: CryptoMethod): boolean {
  */
 export class Batcher {
   private readonly queue: Waiting[] = [];
-  private inFlight = 0;
+  private readonly idle: Line[];
   private isScheduled = false;
 
   constructor(
-    private readonly client: CryptoServiceClient,
+    client: CryptoServiceClient,
     private readonly maxOperations: number,
-  ) {}
+  ) {
+    this.idle = Array.from({ length: BATCHES_IN_FLIGHT }, () => new Line(client));
+  }
 
   add(waiting: Waiting): void {
     this.queue.push(waiting);
@@ -63,11 +64,11 @@ export class Batcher {
   }
 
   private schedule(): void {
-    if (this.isScheduled || this.inFlight === BATCHES_IN_FLIGHT) return;
+    if (this.isScheduled || this.idle.length === 0) return;
     this.isScheduled = true;
     setImmediate(() => {
       this.isScheduled = false;
-      while (this.queue.length > 0 && this.inFlight < BATCHES_IN_FLIGHT) this.send(this.take());
+      for (let line; this.queue.length > 0 && (line = this.idle.pop());) this.send(line);
     });
   }
 
@@ -81,15 +82,16 @@ export class Batcher {
     return this.queue.splice(0, count);
   }
 
-  private send(batch: readonly Waiting[]): void {
+  private send(line: Line): void {
+    const batch = this.take();
     const methods: CryptoMethod[] = [];
     const operations = batch.map(({ call: { method, operation } }) => {
       const known = methods.findLastIndex((other) => isSameMethod(method, other));
       operation.method = known >= 0 ? known : methods.push(method) - 1;
       return operation;
     });
-    const finish = (error: unknown, outcomes: readonly CryptoOutcome[] = []): void => {
-      this.inFlight--;
+    line.perform({ methods, operations }, (error, outcomes = []) => {
+      this.idle.push(line);
       if (this.queue.length > 0) this.schedule();
       const failure = error ? outage(error) : undefined;
       batch.forEach((waiting, at) => {
@@ -97,15 +99,6 @@ export class Batcher {
         if (outcome) waiting.settle(outcome);
         else waiting.reject(failure ?? outage(new Error('it left out an answer')));
       });
-    };
-    this.inFlight++;
-    try {
-      const options = { deadline: Date.now() + DEADLINE_MS };
-      this.client.perform({ methods, operations }, new Metadata(), options, (error, response) =>
-        finish(error, response?.outcomes),
-      );
-    } catch (error) {
-      finish(error);
-    }
+    });
   }
 }
