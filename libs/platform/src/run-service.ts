@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
 import type { ServiceName } from './bus/layout.js';
 import type { Config } from './config/load.js';
 import type { Address } from './config/notation.js';
@@ -12,17 +11,10 @@ import {
 } from './context.js';
 import { serveHealth } from './health.js';
 import type { Logger } from './log.js';
+import { tuneV8 } from './v8-flags.js';
 
 /** Within the 30 s that Kubernetes allows. What is cut short was not acknowledged. */
 const DRAIN_LIMIT_MS = 20_000;
-
-/**
- * V8 counts buffers against the room that it gives the heap, and gives little to a program that
- * makes few objects. Left to itself, it marks the whole heap for every few large payloads.
- */
-const HEAP_GROWTH = '--heap-growing-percent=300';
-/** Dead buffers count in the same way until they are freed, which another thread would do late. */
-const PROMPT_SWEEPING = '--no-concurrent-array-buffer-sweeping';
 
 export interface ServiceOptions {
   readonly log: Logger;
@@ -46,8 +38,7 @@ export async function runService(
   start: StartService,
   { log, signal, health, onReady }: ServiceOptions,
 ): Promise<void> {
-  setFlagsFromString(HEAP_GROWTH);
-  setFlagsFromString(PROMPT_SWEEPING);
+  tuneV8();
   const stopped = signal.aborted ? Promise.resolve() : once(signal, 'abort');
   let context: ServiceContext | undefined;
   let running: RunningService | undefined;
