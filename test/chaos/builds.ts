@@ -6,7 +6,7 @@ export type Mutation = readonly (readonly [from: string | RegExp, to: string])[]
 
 /** custody answers without waiting for its write, which follows a second later. */
 export const ACKNOWLEDGE_BEFORE_WRITE: Mutation = [
-  [/(decide\(agent, origin,.*\n\s*)await stored;/, '$1stored.catch(() => undefined);'],
+  [/(agent\.turns\.end\(.*\n.*\n\s*)await stored;/, '$1stored.catch(() => undefined);'],
   [
     'const publish = async () => this.client.publish(',
     'const publish = async () => await new Promise((go) => setTimeout(go, 1000, false)) || this.client.publish(',

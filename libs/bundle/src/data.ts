@@ -50,3 +50,17 @@ export function bytesLength(bytes: BundleBytes): number {
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
   return a === b || Buffer.compare(a, b) === 0;
 }
+
+/** `Buffer.concat`, less the checks that cost more than copying a few short pieces does. */
+export function joinBytes(pieces: readonly Uint8Array[]): Uint8Array {
+  let length = 0;
+  for (const piece of pieces) length += piece.length;
+  const joined = Buffer.allocUnsafe(length);
+  let at = 0;
+  for (const piece of pieces) {
+    if (piece.length > 1) joined.set(piece, at);
+    else if (piece.length === 1) joined[at] = piece[0]!;
+    at += piece.length;
+  }
+  return joined;
+}

@@ -47,9 +47,10 @@ export class BundleReader extends CborReader {
   #references = 0;
   #hasPayload = false;
 
-  constructor(bytes: BundleBytes) {
+  constructor(bytes: BundleBytes, checksCrcs = true) {
     super(bytes.tail.length === 0 ? bytes.head : Buffer.concat([bytes.head, bytes.tail]));
     this.#bytes = bytes;
+    this.checksCrcs = checksCrcs;
     this.format = detectFormat(this.source) ?? this.#failVersion();
     this.#codec = FORMATS[this.format].codec;
     this.position = this.#codec.opening.length;
@@ -167,4 +168,9 @@ export function toBundleBytes(input: Uint8Array | BundleBytes): BundleBytes {
  */
 export function decodeBundle(input: Uint8Array | BundleBytes): Bundle {
   return new BundleReader(toBundleBytes(input)).readToEnd();
+}
+
+/** `decodeBundle` for bytes that have passed it before, whose bp7 CRCs it does not compute again. */
+export function decodeAgain(bytes: BundleBytes): Bundle {
+  return new BundleReader(bytes, false).readToEnd();
 }

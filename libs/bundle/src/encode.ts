@@ -1,4 +1,4 @@
-import { bytesLength, isExternal, NO_BYTES } from './data.js';
+import { bytesLength, isExternal, joinBytes, NO_BYTES } from './data.js';
 import { DecodedBundle } from './decode.js';
 import { BundleEncodeError } from './errors.js';
 import { BLOCK_FLAG, type Codec, PAYLOAD_TYPE } from './formats/codec.js';
@@ -31,17 +31,21 @@ function writeBlock(codec: Codec, primary: Primary, block: Block, flags: Uint): 
   return { block, header, data, trailer: codec.writeTrailer?.(block, header) ?? NO_BYTES };
 }
 
+/** The block's flags, with that of the last block put right in the formats that have one. */
+function flagsAt({ format, blocks }: Bundle, { flags }: Block, index: number): Uint {
+  const lastBlockFlag = FORMATS[format].blockFlags & BLOCK_FLAG.lastBlock;
+  return withFlag(flags, lastBlockFlag, index === blocks.length - 1);
+}
+
 /** The bytes that `encodeBundle` joins. Whatever has not changed is as it was received. */
 export function encodeParts(bundle: Bundle): EncodedParts {
-  const { codec, blockFlags } = FORMATS[bundle.format];
+  const { codec } = FORMATS[bundle.format];
   const primary = codec.accommodate?.(bundle.primary, bundle.blocks) ?? bundle.primary;
-  const lastBlockFlag = blockFlags & BLOCK_FLAG.lastBlock;
-  const last = bundle.blocks.length - 1;
   return {
     opening: codec.opening,
     primary: primary.wire ?? codec.writePrimary(primary),
     blocks: bundle.blocks.map((block, index) =>
-      writeBlock(codec, primary, block, withFlag(block.flags, lastBlockFlag, index === last)),
+      writeBlock(codec, primary, block, flagsAt(bundle, block, index)),
     ),
     closing: codec.closing,
   };
@@ -70,11 +74,20 @@ export function encodeBlock(bundle: Bundle, block: Block): Uint8Array {
 export function encodeBundle(bundle: Bundle): BundleBytes {
   const received = DecodedBundle.bytesOf(bundle);
   if (received) return received;
-  const { opening, primary, blocks, closing } = encodeParts(bundle);
-  const head = [opening, primary];
+  const { codec } = FORMATS[bundle.format];
+  const primary = codec.accommodate?.(bundle.primary, bundle.blocks) ?? bundle.primary;
+  const head = [codec.opening, primary.wire ?? codec.writePrimary(primary)];
   let pieces = head;
   let payload: ExternalData | undefined;
-  for (const { block, header, data, trailer } of blocks) {
+  for (let index = 0; index < bundle.blocks.length; index++) {
+    const block = bundle.blocks[index]!;
+    const flags = flagsAt(bundle, block, index);
+    const unchanged = flags === block.flags ? BlockWire.of(block, primary)?.whole : undefined;
+    if (unchanged) {
+      pieces.push(unchanged);
+      continue;
+    }
+    const { header, data, trailer } = writeBlock(codec, primary, block, flags);
     pieces.push(header);
     if (!isExternal(data)) {
       pieces.push(data, trailer);
@@ -85,8 +98,8 @@ export function encodeBundle(bundle: Bundle): BundleBytes {
       throw new BundleEncodeError(`a block of type ${block.type} cannot have external data`);
     }
   }
-  pieces.push(closing);
-  return { head: Buffer.concat(head), payload, tail: payload ? Buffer.concat(pieces) : NO_BYTES };
+  pieces.push(codec.closing);
+  return { head: joinBytes(head), payload, tail: payload ? joinBytes(pieces) : NO_BYTES };
 }
 
 /** The whole bundle in one piece. Its payload has to be in memory. */

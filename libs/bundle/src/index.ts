@@ -33,7 +33,7 @@ export {
 } from './payload-crc.js';
 export { createBundle, type NewBundle } from './create.js';
 export { bytesLength, isExternal, joinExternal, NO_BYTES, sliceData } from './data.js';
-export { decodeBundle, decodePrimary, detectFormat, toBundleBytes } from './decode.js';
+export { decodeAgain, decodeBundle, decodePrimary, detectFormat, toBundleBytes } from './decode.js';
 export { decodeBlock, type DecodeBlockOptions, decodeBlocks } from './decode-blocks.js';
 export { bundleLength, locatePayload } from './decode-partial.js';
 export {

@@ -9,6 +9,7 @@ import { Memory } from './state/memory.js';
 import { Partials } from './state/partials.js';
 import { Registrations } from './state/registrations.js';
 import { Store } from './store/store.js';
+import { Turns } from './turns.js';
 
 const LOG_LINES_A_SECOND = 20;
 
@@ -27,6 +28,7 @@ export class Agent {
   readonly holdings = new Holdings();
   readonly partials = new Partials();
   readonly memory = new Memory();
+  readonly turns = new Turns();
   private turn: Promise<unknown> = Promise.resolve();
 
   constructor(

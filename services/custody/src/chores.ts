@@ -36,6 +36,7 @@ const CHORES: readonly Chore[] = [
   { name: 'registrations', pauseMs: SECOND, run: attendToRegistrations },
   { name: 'quotas', pauseMs: SECOND, run: ({ quotas }) => quotas.tick() },
   { name: 'routes', pauseMs: SECOND, run: ({ router }) => router.tick() },
+  { name: 'turns', pauseMs: SECOND, run: ({ turns }) => turns.tick() },
   { name: 'compaction', pauseMs: SECOND, run: ({ store }) => compact(store) },
   {
     name: 'payloads',

@@ -8,18 +8,24 @@ import {
 } from '@caravan/contracts';
 import { InvalidRequestError } from '@caravan/platform';
 import type { Agent } from './agent.js';
+import type { Parcel } from './parcel.js';
 import { recordRefusal } from './procedures/deletion.js';
 import { chooseNextHops } from './procedures/forwarding.js';
 import { Reception, STORED } from './procedures/reception.js';
 import { blobsOf } from './store/summary.js';
 
 const PAYLOAD_GONE: Outcome = { verdict: Verdict.RESEND, reason: 'payload-missing', detail: '' };
+const OUT_OF_TURN: Outcome = { verdict: Verdict.RETRY, reason: 'out-of-turn', detail: '' };
+
+const isFinal = ({ verdict }: Outcome): boolean =>
+  verdict !== Verdict.FULL && verdict !== Verdict.RETRY;
 
 async function decide(
   agent: Agent,
   origin: Origin,
   request: ReceiveRequest,
   whole: Promise<boolean[]>,
+  inOrder: boolean,
 ): Promise<{ outcomes: Outcome[]; stored: Promise<void> }> {
   const payloadIsThere = await whole;
   const reception = new Reception(agent, origin);
@@ -39,13 +45,15 @@ async function decide(
   for (const refused of request.refused) recordRefusal(transaction, origin, refused);
 
   const screened = request.admitted.map((admitted, at) => {
+    if (!inOrder) return OUT_OF_TURN;
     try {
       return payloadIsThere[at] === false ? PAYLOAD_GONE : reception.screen(admitted);
     } catch (error) {
       return failed(admitted, error);
     }
   });
-  const toRoute = screened.flatMap((one) => ('verdict' in one ? [] : one.disposition.forward));
+  const toRoute: Parcel[] = [];
+  for (const one of screened) if (!('verdict' in one)) toRoute.push(...one.disposition.forward);
   const chosen = await chooseNextHops(agent, toRoute);
 
   const outcomes: Outcome[] = [];
@@ -55,7 +63,9 @@ async function decide(
       outcomes.push(one);
       continue;
     }
-    const onward = chosen.slice(routed, (routed += one.disposition.forward.length)).flat();
+    const copies = one.disposition.forward.length;
+    const onward = copies === 1 ? chosen[routed]! : chosen.slice(routed, routed + copies).flat();
+    routed += copies;
     let outcome: Outcome | Promise<Outcome>;
     try {
       outcome = reception.accept(one, onward);
@@ -70,7 +80,7 @@ async function decide(
 /** Resolves once every bundle that it calls stored is on disk. Batches are stored in the order of the calls. */
 export async function receive(agent: Agent, request: ReceiveRequest): Promise<Outcome[]> {
   const { payloads } = agent.store;
-  const { origin, admitted, refused } = request;
+  const { origin, admitted, refused, turn, restIsDone } = request;
   if (origin === undefined) throw new InvalidRequestError('a batch needs an origin');
   const hasBlobs = admitted.some(({ bundle }) => bundle?.payload);
   const blobs = hasBlobs ? admitted.map((one) => [...blobsOf(one)]) : [];
@@ -81,9 +91,14 @@ export async function receive(agent: Agent, request: ReceiveRequest): Promise<Ou
   try {
     const whole = Promise.all(hasBlobs ? admitted.map(async (one) => check(one)) : []);
     whole.catch(() => undefined); // Reported when its turn comes.
-    const { outcomes, stored } = await agent.inTurn(() => decide(agent, origin, request, whole));
+    const inOrder = turn === undefined || (await agent.turns.comes(turn));
+    const { outcomes, stored } = await agent.inTurn(() =>
+      decide(agent, origin, request, whole, inOrder),
+    );
+    if (turn && restIsDone !== undefined) {
+      agent.turns.end(turn, restIsDone && inOrder && outcomes.every(isFinal));
+    }
     await stored;
-    const isFinal = ({ verdict }: Outcome): boolean => verdict !== Verdict.FULL;
     // What is held off will be offered again, with the blobs that it came in.
     const spent = [
       ...blobs.filter((_, at) => isFinal(outcomes[at] ?? STORED)).flat(),

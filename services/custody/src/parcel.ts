@@ -1,6 +1,6 @@
 import {
   bundleId,
-  decodeBundle,
+  decodeAgain,
   encodeBundle,
   handlingOf,
   type Bundle,
@@ -23,11 +23,16 @@ export function bytesOf(item: Pick<StoredItem, 'bundle'>): BundleBytes {
   return item.bundle;
 }
 
+/** security has checked its CRCs, and JetStream has a checksum on every record. */
+export function bundleOf(item: Pick<StoredItem, 'bundle'>): Bundle {
+  return decodeAgain(bytesOf(item));
+}
+
 export function forBus(bundle: Bundle): BusBytes {
   return encodeBundle(bundle) as BusBytes;
 }
 
-export function parcelOf(item: StoredItem, bundle = decodeBundle(bytesOf(item))): Parcel {
+export function parcelOf(item: StoredItem, bundle = bundleOf(item)): Parcel {
   return { bundle, id: bundleId(bundle), handling: handlingOf(bundle), item };
 }
 

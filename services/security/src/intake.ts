@@ -1,4 +1,4 @@
-// Judges a batch, and hands what it admits and what it refuses to custody.
+// Judges the batches that come in, from links, applications and the node itself.
 import {
   bundleId,
   decodeBundle,
@@ -14,7 +14,6 @@ import {
   CustodyServiceDefinition,
   Origin,
   OriginKind,
-  Verdict,
   type Admitted,
   type AdmitRequest,
   type BundleBytes as WireBytes,
@@ -24,9 +23,9 @@ import {
   type Service,
   type Submission,
   type SubmitRequest,
+  type Turn,
 } from '@caravan/contracts';
 import {
-  BATCH_BYTES,
   concludeBatch,
   followBatch,
   InvalidRequestError,
@@ -34,27 +33,29 @@ import {
   type Caller,
   type ServiceContext,
 } from '@caravan/platform';
-import {
-  admit,
-  submit,
-  type Admission,
-  type Arrival,
-  type Assurance,
-  type Enforcer,
-  type Judgement,
-} from '@caravan/policy';
+import { admit, submit, type Admission, type Arrival, type Assurance } from '@caravan/policy';
 import { securityReasonCode } from '@caravan/protection';
 import { watchingPayloads, type Enforcers } from './enforcers.js';
-import { blobsOf, spentBlobs, type Handover } from './handover.js';
+import { blobsOf, Handover } from './handover.js';
 import { outcomeOf, type Setback, type Setbacks } from './setbacks.js';
 import { factsOf, tracingKeys } from './tracing.js';
 
-const CUSTODY_TIMEOUT_MS = 8000;
-/** Protection makes bundles grow, so one batch may need several calls to custody. */
-const RECEIVE_BYTES = 2 * BATCH_BYTES;
 const MAX_DETAIL_LENGTH = 400;
 const NO_BUNDLE: BundleBytes = { head: NO_BYTES, tail: NO_BYTES };
-const CUSTODY_AWAY: Outcome = { verdict: Verdict.RETRY, reason: 'custody-unavailable', detail: '' };
+
+interface Batch {
+  readonly origin: Origin;
+  readonly bundles: readonly BundleBytes[];
+  /** By place, what an application has asked for. */
+  readonly services?: readonly (Service | undefined)[];
+  readonly turn?: Turn | undefined;
+}
+
+interface Passed {
+  readonly ok: true;
+  readonly admitted: Admitted;
+  readonly neighbour: string | undefined;
+}
 
 interface Outcomes {
   outcomes: Outcome[];
@@ -82,12 +83,8 @@ function serviceFor({ wrapped }: Admission, asked: Service | undefined): Service
   return { priority, critical, bestEffort, reliable };
 }
 
-function admittedOf(
-  admission: Admission,
-  offered: WireBytes,
-  service: Service | undefined,
-): Admitted {
-  return {
+function passedOf(admission: Admission, offered: WireBytes, service: Service | undefined): Passed {
+  const admitted = {
     bundle: withTrace(encodeBundle(admission.bundle) as WireBytes, offered),
     protection: admission.assurance as Admitted['protection'],
     service: serviceFor(admission, service),
@@ -97,6 +94,7 @@ function admittedOf(
     dialect: admission.dialect ?? '',
     signalDialect: admission.signalDialect ?? '',
   };
+  return { ok: true, admitted, neighbour: admission.neighbour };
 }
 
 export class Intake {
@@ -111,11 +109,11 @@ export class Intake {
   }
 
   /** Whatever cla says, its bundles came from a link, and nothing has authenticated them yet. */
-  admit({ origin: claimed, bundles, truncated }: AdmitRequest): Promise<Outcomes> {
+  admit({ origin: claimed, bundles, truncated, turn }: AdmitRequest): Promise<Outcomes> {
     if (claimed === undefined) throw new InvalidRequestError('a batch needs an origin');
     const origin = { ...claimed, kind: OriginKind.LINK, hopAuthenticated: false };
     const arrival = arrivalOf(origin, truncated);
-    return this.take(origin, bundles, [], (bytes, node) => admit(bytes, arrival, node));
+    return this.take({ origin, bundles, turn }, (bytes, node) => admit(bytes, arrival, node));
   }
 
   submit({ submissions }: SubmitRequest): Promise<Outcomes> {
@@ -140,26 +138,19 @@ export class Intake {
   ): Promise<Outcomes> {
     const bundles = submissions.map(({ bundle }) => bundle ?? NO_BUNDLE);
     const services = submissions.map(({ service }) => service);
-    return this.take(origin, bundles, services, judge);
+    return this.take({ origin, bundles, services }, judge);
   }
 
-  private async take(
-    origin: Origin,
-    bundles: readonly BundleBytes[],
-    services: readonly (Service | undefined)[],
-    judge: (bytes: BundleBytes, node: Enforcer) => Promise<Judgement>,
-  ): Promise<Outcomes> {
+  private async take(batch: Batch, judge: typeof submit): Promise<Outcomes> {
+    const { bundles } = batch;
     const spans = followBatch('security.admit', bundles, (bytes) => bytes as WireBytes);
     spans?.forEach((span, at) => span.note(factsOf(bundles[at] ?? NO_BUNDLE)));
-    const work = this.judgeAndHandOver(origin, bundles, services, judge);
-    return { outcomes: await concludeBatch(spans, work) };
+    return { outcomes: await concludeBatch(spans, this.judgeAndHandOver(batch, judge)) };
   }
 
   private async judgeAndHandOver(
-    origin: Origin,
-    bundles: readonly BundleBytes[],
-    services: readonly (Service | undefined)[],
-    judge: (bytes: BundleBytes, node: Enforcer) => Promise<Judgement>,
+    { origin, bundles, services, turn }: Batch,
+    judge: typeof submit,
   ): Promise<Outcome[]> {
     const made: string[] = [];
     const hasBlobs = bundles.some(({ payload }) => payload);
@@ -167,30 +158,23 @@ export class Intake {
     const node = hasBlobs
       ? watchingPayloads(current, (data) => made.push(...blobsOf(data)))
       : current;
-    const judgements = await this.setbacks.each(bundles, (bytes) =>
-      judge(bytes, tracingKeys(node, bytes)),
-    );
-
-    const outcomes = new Array<Outcome>(bundles.length);
-    const handovers: Handover[] = [];
-    judgements.forEach((judgement, at) => {
-      const bytes = bundles[at] ?? NO_BUNDLE;
-      const result = judgement.ok ? this.encode(judgement, bytes, services[at]) : judgement;
-      if ('reason' in result) outcomes[at] = outcomeOf(result);
-      if ('reason' in result && result.waits) return;
-      const neighbour = (judgement.ok && judgement.neighbour) || origin.neighbour;
-      const handover = this.handoverFor(handovers, origin, neighbour);
-      const entry = 'reason' in result ? this.refusedOf(result, bytes, origin) : result;
-      if ('reason' in entry) handover.refused.push(entry);
-      else handover.admitted.push(entry);
-      ('reason' in entry ? handover.refusedPlaces : handover.admittedPlaces).push(at);
-      handover.bytes += (entry.bundle?.head.length ?? 0) + (entry.bundle?.tail.length ?? 0);
+    const handover = new Handover(origin, bundles);
+    const results = await this.setbacks.each(bundles, async (bytes, at) => {
+      const judgement = await judge(bytes, tracingKeys(node, bytes));
+      // Encoded at once, so that the decoded bundle is garbage while it is cheap to collect.
+      return judgement.ok ? passedOf(judgement, bytes as WireBytes, services?.[at]) : judgement;
     });
+    results.forEach((result, at) => {
+      if (result.ok) return handover.admit(at, result.admitted, result.neighbour);
+      const bytes = bundles[at] ?? NO_BUNDLE;
+      const refused = result.waits ? undefined : this.refusedOf(result, bytes, origin);
+      handover.turnAway(at, outcomeOf(result), refused);
+    });
+    this.count(results);
 
-    for (const handover of handovers) await this.handOver(handover, outcomes);
-    if (hasBlobs) this.discard(spentBlobs(made, bundles, handovers, outcomes));
-    this.count(judgements);
-    return outcomes;
+    await handover.send(this.custody, turn, this.context.log);
+    if (hasBlobs) this.discard(handover.spentBlobs(made));
+    return handover.outcomes;
   }
 
   private discard(spent: string[]): void {
@@ -198,30 +182,6 @@ export class Intake {
     this.custody
       .renew({ leases: [], blobs: [], spentBlobs: spent, wantsRoom: false })
       .catch((error: unknown) => this.context.log.debug({ err: error }, 'left to the sweep'));
-  }
-
-  private encode(admission: Admission, bytes: BundleBytes, service?: Service): Admitted | Setback {
-    try {
-      return admittedOf(admission, bytes as WireBytes, service);
-    } catch (error) {
-      return this.setbacks.afterFailure(bytes, error);
-    }
-  }
-
-  private handoverFor(handovers: Handover[], origin: Origin, neighbour: string): Handover {
-    const open = handovers.findLast((each) => each.origin.neighbour === neighbour);
-    if (open && open.bytes < RECEIVE_BYTES) return open;
-    const handover = {
-      // TLS has proved the node at the other end of the link, and no other.
-      origin: { ...origin, neighbour, proven: origin.proven && neighbour === origin.neighbour },
-      admitted: [],
-      admittedPlaces: [],
-      refused: [],
-      refusedPlaces: [],
-      bytes: 0,
-    };
-    handovers.push(handover);
-    return handover;
   }
 
   private refusedOf(setback: Setback, offered: BundleBytes, origin: Origin): Refused {
@@ -240,30 +200,15 @@ export class Intake {
     return { bundle: bytes as WireBytes, reason, detail, rule, report, reportCode };
   }
 
-  /** A refusal counts only once custody has recorded it. */
-  private async handOver(handover: Handover, outcomes: Outcome[]): Promise<void> {
-    const { origin, admitted, refused, admittedPlaces, refusedPlaces } = handover;
-    try {
-      const request = { origin, admitted, refused, spentBlobs: [] };
-      const stored = await this.custody.receive(request, CUSTODY_TIMEOUT_MS);
-      admittedPlaces.forEach(
-        (place, at) => (outcomes[place] = stored.outcomes[at] ?? CUSTODY_AWAY),
-      );
-    } catch (error) {
-      this.context.log.debug({ err: error }, 'custody has not taken a batch');
-      for (const place of [...admittedPlaces, ...refusedPlaces]) outcomes[place] = CUSTODY_AWAY;
-    }
-  }
-
-  private count(judgements: readonly (Judgement | Setback)[]): void {
+  private count(results: readonly (Passed | Setback)[]): void {
     const totals = new Map<string, number>();
     const add = (result: string): unknown => totals.set(result, (totals.get(result) ?? 0) + 1);
-    for (const judgement of judgements) {
-      add(judgement.ok ? 'admitted' : judgement.reason);
-      if (!judgement.ok || !judgement.assurance) continue;
-      if (judgement.assurance.hopAuthenticated) add('hop-authenticated');
-      if (judgement.assurance.signers.length > 0) add('signature-verified');
-      if (judgement.assurance.encrypted) add('decrypted');
+    for (const result of results) {
+      add(result.ok ? 'admitted' : result.reason);
+      const protection = result.ok ? result.admitted.protection : undefined;
+      if (protection?.hopAuthenticated) add('hop-authenticated');
+      if (protection?.signers.length) add('signature-verified');
+      if (protection?.encrypted) add('decrypted');
     }
     totals.forEach((total, result) =>
       this.context.tallies.add('security.results', { result }, total),

@@ -15,7 +15,7 @@ const MAX_ALARMS = 64;
 /** Each of the payloads in blobs that are worked on at once holds a few chunks in memory. */
 const STREAMS_AT_ONCE = 4;
 /** Enough to keep the key service busy. More would only give the collector more to copy. */
-const INLINE_AT_ONCE = 256;
+const INLINE_AT_ONCE = 128;
 
 /** Why a bundle is neither stored nor sent. */
 export type Setback = Rejection & { readonly verdict?: Verdict };
@@ -39,7 +39,7 @@ export class Setbacks {
   /** Works on every bundle of a batch. Whatever goes wrong with one is its result alone. */
   async each<T>(
     bundles: readonly BundleBytes[],
-    work: (bytes: BundleBytes) => Promise<T>,
+    work: (bytes: BundleBytes, place: number) => Promise<T>,
   ): Promise<(T | Setback)[]> {
     const results = new Array<T | Setback>(bundles.length);
     const inLanes = (places: readonly number[], lanes: number): Promise<void>[] => {
@@ -49,7 +49,7 @@ export class Setbacks {
           const at = places[next++] as number;
           const bytes = bundles[at] as BundleBytes;
           try {
-            results[at] = await work(bytes);
+            results[at] = await work(bytes, at);
           } catch (error) {
             results[at] = this.afterFailure(bytes, error);
           }

@@ -40,6 +40,8 @@ export class CborReader extends ByteReader {
   shortest = true;
   /** Cleared by anything of indefinite length inside what `item` reads. */
   definite = true;
+  /** Whether whoever reads a CRC here is to check it. */
+  checksCrcs = true;
 
   /** The major type of the next item, which stays unread. */
   peekMajor(field: string): number {

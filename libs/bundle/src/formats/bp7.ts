@@ -38,7 +38,7 @@ function readBlockEnd(reader: CborReader, start: number, type: CrcType, check: b
   const valueAt = reader.position;
   const stated = reader.fixed(width, 'CRC');
   reader.endArray(length, 'array');
-  if (!check) return;
+  if (!check || !reader.checksCrcs) return;
   const throughField = crcOverField(type, crcOf(type, source, 0, start, valueAt));
   const computed = crcOf(type, source, throughField, valueAt + width, reader.position);
   if (stated !== computed) reader.fail('CRC', crcMismatch(type, stated, computed), fieldAt);
@@ -138,9 +138,22 @@ function writePrimary(primary: Primary): Uint8Array {
   return writer.finish();
 }
 
+const KEPT_HEADERS = 8;
+/** The blocks that a node adds to one bundle mostly begin like those that it added to the last. */
+const lastHeaders: (Omit<BlockHeader, 'eidReferences'> & { readonly bytes: Uint8Array })[] = [];
+
 /** External data cannot be read here. `payloadCrcAdder` gives such a block its CRC. */
 function writeHeader(block: Block, flags: Uint): Uint8Array {
-  return blockHeader(block, flags, isExternal(block.data) ? 'none' : block.crcType);
+  const { type, number, data } = block;
+  const crcType = isExternal(data) ? 'none' : block.crcType;
+  for (const last of lastHeaders) {
+    const isAlike = last.type === type && last.number === number && last.flags === flags;
+    if (isAlike && last.crcType === crcType && last.length === data.length) return last.bytes;
+  }
+  const bytes = blockHeader(block, flags, crcType);
+  lastHeaders.unshift({ type, number, flags, crcType, length: data.length, bytes });
+  if (lastHeaders.length > KEPT_HEADERS) lastHeaders.pop();
+  return bytes;
 }
 
 export function blockHeader(block: Block, flags: Uint, crcType: CrcType): Uint8Array {

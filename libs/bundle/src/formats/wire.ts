@@ -50,6 +50,11 @@ export class BlockWire {
     return !block.eidReferences?.length || wire.#citesInto(primary) ? wire : undefined;
   }
 
+  /** Header, data and trailer. Undefined if the data is external. */
+  get whole(): Uint8Array | undefined {
+    return isExternal(this.#data) ? undefined : this.#source.subarray(this.#start, this.#end);
+  }
+
   get header(): Uint8Array {
     return this.#source.subarray(this.#start, this.#dataAt);
   }

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { bytesLength } from '@caravan/bundle';
 import type { BundleBytes, Origin, Outcome } from '@caravan/contracts';
 import type { Cla } from '../cla.js';
@@ -10,6 +11,8 @@ const BATCH_STRIKES = 2;
 const BUNDLE_STRIKES = 4;
 /** So many single bundles have to pass before batches are used again. */
 const PROBATION_CALLS = 1024;
+/** Where a batch takes longer, a second would only wait, and might run out of time. */
+const BRISK_MS = 1000;
 
 /** How long security may take over these bundles, whose payloads it may have to stream. */
 export function securityTimeoutMs(bundles: readonly BundleBytes[]): number {
@@ -21,6 +24,9 @@ export function securityTimeoutMs(bundles: readonly BundleBytes[]): number {
 export class Admission {
   private strikes = 0;
   private probation = 0;
+  private readonly lane = randomUUID();
+  private calls = 0;
+  private lastTookMs = Infinity;
 
   constructor(
     private readonly cla: Cla,
@@ -32,17 +38,31 @@ export class Admission {
     return this.probation > 0;
   }
 
+  /** Whether a batch may be offered before the one ahead of it has its outcomes. */
+  get brisk(): boolean {
+    return this.lastTookMs < BRISK_MS && !this.suspicious;
+  }
+
   /** No outcomes if security did not answer. For a bundle that breaks it, the answer to its sender. */
-  async admit(bundles: BundleBytes[]): Promise<Outcome[] | 'retransmit' | 'not-acceptable'> {
+  async admit(
+    bundles: BundleBytes[],
+    follows: boolean,
+  ): Promise<Outcome[] | 'retransmit' | 'not-acceptable'> {
     const { origin, truncated } = this;
     const { security, context, suspects } = this.cla;
+    const turn = { lane: this.lane, number: ++this.calls, follows };
+    const startedAtMs = performance.now();
     try {
       const timeoutMs = securityTimeoutMs(bundles) * (this.strikes + 1);
-      const { outcomes } = await security.admit({ origin, bundles, truncated }, timeoutMs);
+      const { outcomes } = await security.admit({ origin, bundles, truncated, turn }, timeoutMs);
+      this.lastTookMs = performance.now() - startedAtMs;
       this.strikes = 0;
       this.probation = Math.max(0, this.probation - 1);
       return outcomes;
     } catch (error) {
+      this.lastTookMs = Infinity;
+      // The batch ahead of it may be the cause.
+      if (follows) return [];
       const probe = { origin, bundles: [], truncated: false };
       if (!(await areToBlame(error, (ms) => security.admit(probe, ms)))) return [];
       if (++this.strikes < (bundles.length > 1 ? BATCH_STRIKES : BUNDLE_STRIKES)) return [];

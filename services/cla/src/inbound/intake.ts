@@ -22,12 +22,12 @@ import { Admission } from './admission.js';
 
 const BATCH_BUNDLES = 1024;
 /** A link is not read while this much waits for its verdict. */
-const WINDOW = { heldBytes: 2 * 1024 * 1024, bundles: 4096, large: 8, spooledBytes: 2 ** 26 };
+const WINDOW = { heldBytes: 4 * 1024 * 1024, bundles: 8192, large: 8, spooledBytes: 2 ** 26 };
 /** Past this for all links together, each gets only one batch at a time. */
 const ALL_LINKS_BYTES = 64 * 1024 * 1024;
 /** How long bundles are still offered after their sender, who has kept them, has gone. */
 const ORPHAN_PATIENCE_MS = 30_000;
-const DATAGRAM_WINDOWS = 8;
+const DATAGRAM_WINDOWS = 4;
 const MAX_PAUSE_MS = 1000;
 const HOLDING = 'the sender is held back: ';
 
@@ -47,6 +47,8 @@ interface Entry {
   readonly span: BundleSpan | undefined;
 }
 
+const isWaiting = ({ answered }: Entry): boolean => !answered;
+
 export function originOf(url: LinkUrl, neighbour: string, proven: boolean): Origin {
   const formats = [...formatsOf(url)];
   const kind = OriginKind.LINK;
@@ -65,7 +67,13 @@ export interface IntakeOptions {
   readonly progressed?: () => void;
 }
 
-/** The bundles of one link that wait for their verdict. One batch is in flight, to keep order. */
+/** Half a batch is worth its own calls and its own flush. Less waits for the batch ahead of it. */
+function isWorthFollowing(batch: readonly Entry[]): boolean {
+  const bytes = batch.reduce((sum, { bundle }) => sum + bytesLength(bundle as BundleBytes), 0);
+  return 2 * bytes >= BATCH_BYTES || 2 * batch.length >= BATCH_BUNDLES;
+}
+
+/** The bundles of one link that wait for their verdict. At most two batches are under way. */
 export class Intake {
   private entries: Entry[] = [];
   private heldBytes = 0;
@@ -73,6 +81,8 @@ export class Intake {
   private spooledBytes = 0;
   private running = false;
   private giveUpAtMs = Infinity;
+  /** Called when a bundle is ready, or a batch has its verdicts. */
+  private wake: (() => void) | undefined;
   private readonly admission: Admission;
 
   constructor(
@@ -130,7 +140,7 @@ export class Intake {
   }
 
   private run(): void {
-    if (this.running) return;
+    if (this.running) return this.wake?.();
     this.running = true;
     this.cla.track(this.admitAll());
   }
@@ -139,19 +149,64 @@ export class Intake {
     // The rest of what has just been read joins the first batch.
     await new Promise((resolve) => setImmediate(resolve));
     for (let rounds = 0, from = 0; ;) {
-      this.entries = this.entries.filter((entry) => !entry.answered);
-      this.options.progressed?.();
-      const batch = this.batchFrom(from);
-      if (batch.length === 0 && from === 0) break;
-      const verdicts = batch.length > 0 ? await this.admit(batch) : [];
+      this.dropAnswered();
+      const first = this.batchFrom(from);
+      if (first.length === 0 && from === 0) break;
+      const { batch, verdicts } = await this.admitWhileTaken(first, from === 0);
       const kept = batch.filter((entry) => !entry.answered).length;
-      if (kept < batch.length) rounds = 0;
+      if (kept < batch.length || batch !== first) rounds = 0;
       // Bundles behind those that found no room get their turn, since some may be urgent.
       const retry = batch.length === 0 || verdicts.includes(Verdict.RETRY);
       from = retry ? 0 : from + kept;
       if (retry) await pause(Math.min(MAX_PAUSE_MS, 25 * 2 ** rounds++), this.cla.deadline);
     }
     this.running = false;
+  }
+
+  /** Offers a batch, and each next one meanwhile. Gives the last, or the first that left a bundle. */
+  private async admitWhileTaken(
+    first: Entry[],
+    mayBeFollowed: boolean,
+  ): Promise<{ batch: Entry[]; verdicts: Verdict[] }> {
+    let batch = first;
+    let admitting = this.admit(batch, false);
+    for (;;) {
+      const next = mayBeFollowed ? await this.followerOf(batch, admitting) : undefined;
+      const following = next && this.admit(next, true);
+      const verdicts = await admitting;
+      if (next === undefined || following === undefined || batch.some(isWaiting)) {
+        await following;
+        return { batch, verdicts };
+      }
+      [batch, admitting] = [next, following];
+      this.dropAnswered();
+    }
+  }
+
+  /** The batch that gathers behind one that is under way. Undefined if the verdicts come first. */
+  private async followerOf(
+    batch: readonly Entry[],
+    admitting: Promise<unknown>,
+  ): Promise<Entry[] | undefined> {
+    let isUnderWay = this.admission.brisk;
+    const ended = (): void => {
+      isUnderWay = false;
+      this.wake?.();
+    };
+    admitting.then(ended, ended);
+    const from = this.entries.indexOf(batch.at(-1) as Entry) + 1;
+    while (isUnderWay && from > 0) {
+      const next = this.batchFrom(from);
+      if (isWorthFollowing(next)) return next;
+      await new Promise<void>((resolve) => (this.wake = resolve));
+      this.wake = undefined;
+    }
+    return undefined;
+  }
+
+  private dropAnswered(): void {
+    this.entries = this.entries.filter(isWaiting);
+    this.options.progressed?.();
   }
 
   private batchFrom(from: number): Entry[] {
@@ -165,9 +220,10 @@ export class Intake {
     return this.entries.slice(from, end);
   }
 
-  private async admit(batch: readonly Entry[]): Promise<Verdict[]> {
+  private async admit(batch: readonly Entry[], follows: boolean): Promise<Verdict[]> {
+    if (batch.length === 0) return [];
     const bundles = batch.map((entry) => entry.bundle as BundleBytes);
-    const outcomes = this.cla.deadline.aborted ? [] : await this.admission.admit(bundles);
+    const outcomes = this.cla.deadline.aborted ? [] : await this.admission.admit(bundles, follows);
     if (typeof outcomes === 'string') {
       for (const entry of batch) this.finish(entry, outcomes);
       return [];

@@ -114,8 +114,10 @@ export async function chooseNextHops(
   const queries = parcels.map((parcel) => queryFor(agent, parcel));
   const decisions = await agent.router.route(queries, leaving);
   const chosen: Placement[][] = [];
-  for (const [at, decision] of decisions.entries()) {
-    const [parcel, query] = [parcels[at] as Parcel, queries[at] as RouteQuery];
+  for (let at = 0; at < decisions.length; at++) {
+    const decision = decisions[at]!;
+    const parcel = parcels[at]!;
+    const query = queries[at]!;
     const { hops, fragmentBytes } = decision;
     if (hops.length === 0) chosen.push([contraindicated(agent, parcel, query, decision)]);
     else if (fragmentBytes > 0 && fragmentBytes < query.sizeBytes) {

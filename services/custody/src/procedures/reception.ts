@@ -1,7 +1,6 @@
 // Section 5.6. Bundles of local applications (section 5.2) take the same steps, without the reports.
 import {
   applyBlockDispositions,
-  decodeBundle,
   isNullEid,
   lifetimeMs,
   nodeOf,
@@ -15,7 +14,7 @@ import {
 import { OriginKind, Verdict, type Admitted, type Origin, type Outcome } from '@caravan/contracts';
 import { isOwnEndpoint } from '@caravan/platform';
 import type { Agent } from '../agent.js';
-import { BLANK_ITEM, bytesOf, parcelOf, serviceOf, withBundle, type Parcel } from '../parcel.js';
+import { BLANK_ITEM, bundleOf, parcelOf, serviceOf, withBundle, type Parcel } from '../parcel.js';
 import type { Allowance, Shortage } from '../quotas.js';
 import { memoryOf } from '../state/memory.js';
 import { Transaction } from '../transaction.js';
@@ -99,7 +98,7 @@ export class Reception {
   accept(arrival: Arrival, onward: readonly Placement[]): Outcome | Promise<Outcome> {
     const { transaction, allowance } = this;
     const { parcel, disposition } = arrival;
-    const copies = [...this.localCopies(arrival), ...onward];
+    const copies = disposition.local ? [...this.localCopies(arrival), ...onward] : onward;
     for (const copy of this.isNew ? copies : []) {
       const shortage =
         'item' in copy && allowance.chargeQueue(copy.item, isUrgent(parcel), copy.address);
@@ -122,7 +121,7 @@ export class Reception {
 
   private unpack(admitted: Admitted): Parcel {
     const { origin, transaction } = this;
-    const bundle = decodeBundle(bytesOf(admitted));
+    const bundle = bundleOf(admitted);
     const item = {
       ...BLANK_ITEM,
       bundle: admitted.bundle,

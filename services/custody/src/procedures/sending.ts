@@ -2,7 +2,6 @@
 import {
   bytesLength,
   compileEidPattern,
-  decodeBundle,
   decodePrimary,
   handlingOf,
   prepareForHop,
@@ -21,7 +20,7 @@ import {
 } from '@caravan/contracts';
 import { BATCH_BYTES, ownIdFor } from '@caravan/platform';
 import type { Agent } from '../agent.js';
-import { bytesOf, forBus, parcelOf, type Parcel } from '../parcel.js';
+import { bundleOf, bytesOf, forBus, parcelOf, type Parcel } from '../parcel.js';
 import { isGone, placeKey, type Held, type Place, type Shelf } from '../store/shelf.js';
 import { afterWaiting } from '../tracing.js';
 import { Transaction } from '../transaction.js';
@@ -88,7 +87,7 @@ export async function take(agent: Agent, request: TakeRequest): Promise<TakeResp
   for (const one of held) {
     const { record, index, item } = one;
     try {
-      const stored = decodeBundle(bytesOf(item));
+      const stored = bundleOf(item);
       const custodyId = custodyIds.get(one);
       const named = custodyId === undefined ? stored : assertCustodian(config, stored, custodyId);
       const dwellMs = Math.max(0, transaction.nowMs - item.receivedAtMs);

@@ -17,7 +17,14 @@ export class RecordCache {
 
   constructor(private readonly journal: Journal) {}
 
-  put(record: StoreRecord, items: Items): void {
+  /** A record at the end of a long queue would only push out those that leave before it. */
+  written(record: StoreRecord, items: Items): void {
+    const { kind, bytes } = record.shelf;
+    const isQueue = kind === 'forwarding' || kind === 'no-route';
+    if (!isQueue || bytes <= MAX_BYTES || record.summary.blobs.length > 0) this.put(record, items);
+  }
+
+  private put(record: StoreRecord, items: Items): void {
     const bytes = items.reduce((sum, item) => sum + inlineBytes(item), 0);
     this.drop(record);
     this.cached.set(record, { items, bytes });

@@ -250,7 +250,7 @@ export class Store {
     written.then(() => (record.written = undefined), this.onBroken);
     this.catalogue.enter(record);
     this.payloads.hold(summary.blobs);
-    this.cache.put(record, items);
+    this.cache.written(record, items);
     for (const watcher of this.watchers) {
       if (watcher.wants(record))
         items.forEach((item, index) => watcher.added({ record, index, item }));

@@ -1,0 +1,50 @@
+import type { Turn } from '@caravan/contracts';
+
+/** A batch waits for the one before it, and a quiet lane is remembered, for up to this many seconds. */
+const PATIENCE_TICKS = 3;
+
+interface Lane {
+  /** The last batch that has ended. */
+  number: number;
+  /** Whether none of its bundles will be offered again. */
+  whole: boolean;
+  ticksLeft: number;
+  readonly waiting: (() => void)[];
+}
+
+/** Keeps the batches of a link in order, although they come by different ways. */
+export class Turns {
+  private readonly lanes = new Map<string, Lane>();
+
+  /** Resolves with false if the batch would overtake a bundle of the one before it. */
+  async comes({ lane: name, number, follows }: Turn): Promise<boolean> {
+    if (!follows) return true;
+    const lane = this.lane(name);
+    while (lane.number < number - 1 && lane.ticksLeft > 0) {
+      await new Promise<void>((resolve) => lane.waiting.push(resolve));
+    }
+    return lane.number === number - 1 && lane.whole;
+  }
+
+  end({ lane: name, number }: Turn, whole: boolean): void {
+    const lane = this.lane(name);
+    if (number <= lane.number) return;
+    Object.assign(lane, { number, whole });
+    lane.waiting.splice(0).forEach((wake) => wake());
+  }
+
+  tick(): void {
+    for (const [name, lane] of this.lanes) {
+      if (--lane.ticksLeft > 0) continue;
+      this.lanes.delete(name);
+      lane.waiting.splice(0).forEach((wake) => wake());
+    }
+  }
+
+  private lane(name: string): Lane {
+    const lane = this.lanes.get(name) ?? { number: 0, whole: false, ticksLeft: 0, waiting: [] };
+    lane.ticksLeft = PATIENCE_TICKS;
+    this.lanes.set(name, lane);
+    return lane;
+  }
+}
