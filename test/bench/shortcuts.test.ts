@@ -5,7 +5,6 @@ import { AdmitRequest, encodeMessage } from '@caravan/contracts';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Frames } from '../../libs/platform/src/bus/frames.js';
-import { RecentPayloads } from '../../services/security/src/recent-payloads.js';
 
 const SEEDED = { seed: 8, numRuns: 60 };
 
@@ -61,26 +60,4 @@ test('remembered endpoints are never mixed up, and are forgotten in the end', ()
   expect([answer(0), answer(0)]).toEqual([1, 1]);
   for (let other = 1; other < 5000; other++) answer(other);
   expect(answer(0)).toBe(5001);
-});
-
-test('a payload is read once for one request, and afresh for the next', async () => {
-  let reads = 0;
-  const recent = new RecentPayloads({
-    async *read() {
-      yield* [Buffer.of(++reads), Buffer.of(0)];
-    },
-  });
-  const all = async (data) => {
-    const bytes = [];
-    for await (const chunk of recent.read(data)) bytes.push(...chunk);
-    return bytes;
-  };
-  const payload = { ranges: [{ blob: 'b', offset: 0, length: 2 }], length: 2 };
-  // A reader that stops early leaves nothing behind.
-  for await (const chunk of recent.read(payload)) if (chunk) break;
-  expect([await all(payload), await all(payload), await all({ ...payload })]).toEqual([
-    [2, 0],
-    [2, 0],
-    [3, 0],
-  ]);
 });

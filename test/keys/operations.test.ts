@@ -2,10 +2,11 @@ import * as node from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { decodeBundle, payloadOf } from '@caravan/bundle';
+import { Keeping, PerformStreamedRequest } from '@caravan/contracts';
 import { CryptoUnavailableError } from '@caravan/crypto';
 import { Metadata } from '@grpc/grpc-js';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { CAPTURES, startNats } from '../harness/index.js';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { CAPTURES, startNats, waitFor } from '../harness/index.js';
 import { EXAMPLES, KEYS, TEXT } from '../suites/rfc9173-examples.js';
 import { verifyAll } from '../suites/rig.js';
 import { checkSignature, file, macOf, MESSAGE, open, RSA_KEYS, rsaFile, seal } from './rig.js';
@@ -102,6 +103,50 @@ describe('keys in the token', () => {
       expect(blobs.written).toBe(before);
     },
   );
+
+  test('a payload is sent once for its MAC and its cipher, and afresh for another request', async () => {
+    const reads = vi.spyOn(blobs, 'read');
+    const protect = async (bytes, data = blobs.put(bytes)) => {
+      const { mac } = await crypto.mac({
+        key: { owner },
+        hash: 'sha256',
+        message: [MESSAGE[0], data],
+      });
+      const { items } = await seal(crypto, { owner }, data);
+      const expected = node.createHmac('sha256', HMAC).update(MESSAGE[0]).update(bytes);
+      expect(Buffer.from(mac)).toEqual(expected.digest());
+      expect(decryptElsewhere(AES, items[0]).equals(bytes)).toBe(true);
+    };
+    // More at once than there are calls, so that they take each other's.
+    await Promise.all(Array.from({ length: 20 }, (_, at) => protect(LARGE.subarray(at, 400_000))));
+
+    // A call lasts two seconds, and what it has kept may end with it.
+    const bytes = LARGE.subarray(0, 700_000);
+    const data = blobs.put(bytes);
+    await waitFor('one reading for each request', async () => {
+      reads.mockClear();
+      for (const named of [data, { ...data }]) await protect(bytes, named);
+      return reads.mock.calls.length === 2;
+    });
+    reads.mockRestore();
+  });
+
+  test('a streamed call ends after one operation unless asked, and keeps no more than 2 MiB', async () => {
+    const outcomesOf = async (chunk, keeping) => {
+      const call = keys.rawClient('security').performStreamed();
+      const method = { operation: 'mac', algorithm: 'sha256', keys: [{ owner }] };
+      const operation = { streamedBytes: chunk.length };
+      for (const message of [{ method, operation }, { chunk, keeping }, { endsInput: true }]) {
+        call.write(PerformStreamedRequest.create(message));
+      }
+      return (await call.toArray()).flatMap(({ outcome }) => outcome ?? []);
+    };
+    const chunk = LARGE.subarray(0, 2 * 2 ** 20 + 1);
+    expect(await outcomesOf(chunk, Keeping.UNSPECIFIED)).toMatchObject([{ keyId: 'hmac@1' }]);
+    expect(await outcomesOf(chunk, Keeping.FIRST)).toMatchObject([
+      { failure: 'fault', detail: expect.stringContaining('at most 2097152 bytes') },
+    ]);
+  });
 
   test('a signature from the token verifies with OpenSSL', async () => {
     const signature = await signatureOf(crypto, { name: 'alpha' }, 'pkcs1');

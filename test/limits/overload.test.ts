@@ -14,7 +14,7 @@ import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { PAST_A_LIMIT } from '../fuzz/past-a-limit.js';
 import { startNode, tempFile, waitFor } from '../harness/index.js';
 import { contact, init, open, segment } from '../links/peer.js';
-import { numbered, textsOf } from '../links/rig.js';
+import { numbered, payloadIn, textsOf } from '../links/rig.js';
 import { bundle, bytes, watch } from './rig.js';
 
 const MIB = 2 ** 20;
@@ -98,6 +98,27 @@ test('with whenFull=refuse, a dead next hop holds up no other bundle of the same
   await filler.acked(stored + 1);
   expect(textsOf(await liveHop.received(1))).toEqual(['passes']);
   await (await dialAs('ipn:2.0')).received(stored);
+});
+
+test('once a link brings payloads to encrypt, only what leaves is written, and nothing stays', async () => {
+  const [peer, hop] = [await dialAs('ipn:1.0'), await dialAs('ipn:2.0')];
+  const payload = randomBytes(400_000);
+  const chunksFor = async (wire) => {
+    const before = (await view.stream('blobs')).state.last_seq;
+    const count = peer.acks.length + 1;
+    peer.send(wire);
+    await peer.acked(count);
+    return (await view.stream('blobs')).state.last_seq - before;
+  };
+  const damaged = Buffer.from(bytes('ipn:1.1', 'ipn:2.7', payload));
+  damaged[300_000] ^= 1;
+  expect(await chunksFor(bytes('ipn:1.1', 'ipn:2.7', payload))).toBe(2);
+  expect(await chunksFor(bytes('ipn:1.1', 'ipn:2.7', payload))).toBe(1);
+  expect(await chunksFor(damaged)).toBe(0);
+  expect(await chunksFor(bytes('ipn:1.1', 'ipn:2.1', payload))).toBe(1);
+  const arrived = (await hop.received(3)).map(payloadIn);
+  expect(arrived.map(({ length }) => length)).toEqual([400_000, 400_000, 400_000]);
+  expect(arrived.map((each) => each.equals(payload))).toEqual([false, false, true]);
 });
 
 test('a large bundle that is held off leaves no copy behind, however often it is encrypted', async () => {

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { payloadCrcCheck } from '@caravan/bundle';
 import { Verdict } from '@caravan/contracts';
 import { describe, expect, it } from 'vitest';
 import { CAPTURES, waitFor } from '../harness/index.js';
@@ -95,6 +96,45 @@ describe.concurrent('bundles from a TCP link', () => {
     expect(rig.requests[0].bundles[0].payload.length).toBe(payload.length);
     expect(rig.admitted[0].equals(bytes)).toBe(true);
     expect(payloadIn(rig.admitted[1]).toString()).toBe('after');
+  });
+
+  it('the CRC of a large payload is worked out as it passes, whatever the block states', async () => {
+    const rig = await node({ listen });
+    const [sound, damaged] = [bundle(randomBytes(700_000)), bundle(randomBytes(700_000))];
+    damaged[600_000] ^= 1;
+    const peer = await dial(rig.port);
+    peer.send(sound, damaged);
+    await peer.acked(2);
+    const [passes, fails] = rig.requests
+      .flatMap(({ bundles }) => bundles)
+      .map(
+        ({ head, tail, payloadCrc }) =>
+          () =>
+            payloadCrcCheck(head).finish(tail, payloadCrc),
+      );
+    expect(passes).not.toThrow();
+    expect(fails).toThrow('CRC');
+  });
+
+  it('payloads of up to 2 MiB are carried to security for as long as it replaces them', async () => {
+    const rig = await node({ listen });
+    const peer = await dial(rig.port);
+    const [sent, carried] = [[], []];
+    for (const [length, replaces] of [
+      [300_000, true],
+      [2_000_000, undefined],
+      [2_200_000, true],
+      [300_000, false],
+      [300_000, false],
+    ]) {
+      rig.replacesPayloads = replaces;
+      sent.push(bundle(randomBytes(length)));
+      peer.send(sent.at(-1));
+      await peer.acked(sent.length);
+      carried.push(rig.requests.at(-1).bundles[0].payload === undefined);
+    }
+    expect(carried).toEqual([false, true, false, true, false]);
+    expect(Buffer.concat(rig.admitted).equals(Buffer.concat(sent))).toBe(true);
   });
 
   it('large junk is recorded from its first bytes, and an oversized bundle is refused', async () => {

@@ -43,6 +43,7 @@ class Rig {
   sealRequests = [];
   verdict = () => Verdict.STORED;
   seal = (bytes) => ({ parts: [bytes], resumable: true });
+  replacesPayloads = undefined;
   /** Undefined makes routing fail. */
   schedule = [];
   replicas = [];
@@ -86,7 +87,7 @@ class Rig {
       if (verdict === Verdict.STORED) this.admitted.push(bytes);
       outcomes.push(Outcome.create({ verdict }));
     }
-    return { outcomes };
+    return { outcomes, replacesPayloads: this.replacesPayloads };
   }
 
   async start() {

@@ -1,2 +1,2 @@
 export * from './generated/index.js';
-export { encodeMessage, type Encoder } from './wire.js';
+export { encodeMessage, type Encoder, NO_BYTES } from './wire.js';

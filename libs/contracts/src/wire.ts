@@ -5,7 +5,7 @@ import { BinaryWriter } from '@bufbuild/protobuf/wire';
 export const NO_BYTES: Uint8Array = Buffer.alloc(0);
 
 /** A writer that has grown beyond this is not kept. */
-const MAX_KEPT_BYTES = 2 * 2 ** 20;
+const MAX_KEPT_BYTES = 8 * 2 ** 20;
 
 export interface Encoder<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

@@ -8,4 +8,4 @@ export {
 } from './channel.js';
 export { decodeMethod, type Performer } from './decode.js';
 export { CALLS, type Call, type EncodedCall } from './encode.js';
-export { CRYPTO_SERVICE, CryptoClient } from './service.js';
+export { CRYPTO_SERVICE, CryptoClient, MAX_KEPT_BYTES } from './service.js';

@@ -1,6 +1,7 @@
 import { WireType } from '@bufbuild/protobuf/wire';
 import {
   CryptoServiceService,
+  NO_BYTES,
   PerformStreamedRequest,
   PerformStreamedResponse,
   type CryptoServiceClient,
@@ -8,7 +9,9 @@ import {
 } from '@caravan/contracts';
 import { makeGenericClientConstructor } from '@grpc/grpc-js';
 
-const NO_CHUNK = new Uint8Array(0);
+/** The most that a streamed call may have the key service keep. */
+export const MAX_KEPT_BYTES = 2 * 2 ** 20;
+
 /** The numbers of the field `chunk` in keys.proto. */
 const CHUNK_FIELD = { request: 3, response: 2 };
 
@@ -16,7 +19,7 @@ const CHUNK_FIELD = { request: 3, response: 2 };
 function chunked<T extends { chunk: Uint8Array }>(codec: Encoder<T>, field: number) {
   return (message: T): Buffer => {
     const { chunk } = message;
-    const head = codec.encode({ ...message, chunk: NO_CHUNK });
+    const head = codec.encode({ ...message, chunk: NO_BYTES });
     return Buffer.concat([
       head.tag(field, WireType.LengthDelimited).uint32(chunk.length).finish(),
       chunk,

@@ -31,6 +31,8 @@ export interface Link {
   readonly maxBundleBytes: number;
   /** The most that may be unanswered at once. */
   readonly window: { readonly bytes: number; readonly bundles: number };
+  /** These will be sent next, so their first payload may be fetched. */
+  expect?(transfers: readonly Transfer[]): void;
   /** Sends in order, and resolves when it is ready for more. It never rejects. */
   send(transfers: readonly Transfer[], pacer: Pacer): Promise<void>;
 }

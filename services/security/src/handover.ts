@@ -104,6 +104,20 @@ export class Handover {
     return [...made, ...done].filter((blob) => !taken.has(blob));
   }
 
+  /** Whether no admitted bundle has the large payload that it was judged with. Undefined if none had one. */
+  replacesPayloads(judged: readonly BundleBytes[]): boolean | undefined {
+    let replaces: boolean | undefined;
+    for (const { admitted, admittedPlaces } of this.calls) {
+      for (const [at, place] of admittedPlaces.entries()) {
+        const before = judged[place]?.payload?.ranges[0]?.blob;
+        if (before === undefined) continue;
+        if (blobsOf(admitted[at]?.bundle?.payload).includes(before)) return false;
+        replaces = true;
+      }
+    }
+    return replaces;
+  }
+
   private callFor(neighbour: string, bytes: number): Call {
     const { calls, origin } = this;
     let call = calls.findLast((each) => each.origin.neighbour === neighbour);

@@ -16,9 +16,9 @@ import {
   OriginKind,
   type Admitted,
   type AdmitRequest,
+  type AdmitResponse,
   type BundleBytes as WireBytes,
   type OriginateRequest,
-  type Outcome,
   type Refused,
   type Service,
   type Submission,
@@ -33,8 +33,17 @@ import {
   type Caller,
   type ServiceContext,
 } from '@caravan/platform';
-import { admit, submit, type Admission, type Arrival, type Assurance } from '@caravan/policy';
+import {
+  admit,
+  submit,
+  type Admission,
+  type Arrival,
+  type Assurance,
+  type Enforcer,
+  type Judgement,
+} from '@caravan/policy';
 import { securityReasonCode } from '@caravan/protection';
+import type { CarriedPayloads } from './carried-payloads.js';
 import { watchingPayloads, type Enforcers } from './enforcers.js';
 import { blobsOf, Handover } from './handover.js';
 import { outcomeOf, type Setback, type Setbacks } from './setbacks.js';
@@ -42,6 +51,8 @@ import { factsOf, tracingKeys } from './tracing.js';
 
 const MAX_DETAIL_LENGTH = 400;
 const NO_BUNDLE: BundleBytes = { head: NO_BYTES, tail: NO_BYTES };
+
+type Judge = (bytes: BundleBytes, node: Enforcer, place: number) => Promise<Judgement>;
 
 interface Batch {
   readonly origin: Origin;
@@ -55,10 +66,6 @@ interface Passed {
   readonly ok: true;
   readonly admitted: Admitted;
   readonly neighbour: string | undefined;
-}
-
-interface Outcomes {
-  outcomes: Outcome[];
 }
 
 function arrivalOf(origin: Origin, truncated: boolean): Arrival {
@@ -104,29 +111,30 @@ export class Intake {
     private readonly context: ServiceContext,
     private readonly enforcers: Enforcers,
     private readonly setbacks: Setbacks,
+    private readonly payloads: CarriedPayloads,
   ) {
     this.custody = context.bus.caller(CustodyServiceDefinition);
   }
 
   /** Whatever cla says, its bundles came from a link, and nothing has authenticated them yet. */
-  admit({ origin: claimed, bundles, truncated, turn }: AdmitRequest): Promise<Outcomes> {
+  admit({ origin: claimed, bundles, truncated, turn }: AdmitRequest): Promise<AdmitResponse> {
     if (claimed === undefined) throw new InvalidRequestError('a batch needs an origin');
     const origin = { ...claimed, kind: OriginKind.LINK, hopAuthenticated: false };
     const arrival = arrivalOf(origin, truncated);
     return this.take({ origin, bundles, turn }, (bytes, node) => admit(bytes, arrival, node));
   }
 
-  submit({ submissions }: SubmitRequest): Promise<Outcomes> {
+  submit({ submissions }: SubmitRequest): Promise<AdmitResponse> {
     return this.takeSubmitted(Origin.create({ kind: OriginKind.APPLICATION }), submissions, submit);
   }
 
-  originate({ origin, submissions }: OriginateRequest): Promise<Outcomes> {
+  originate({ origin, submissions }: OriginateRequest): Promise<AdmitResponse> {
     if (origin?.kind !== OriginKind.REASSEMBLY) {
       return this.takeSubmitted(Origin.create({ kind: OriginKind.AGENT }), submissions, submit);
     }
     const arrival = arrivalOf(origin, false);
-    return this.takeSubmitted(origin, submissions, (bytes, node) => {
-      const earlier = submissions.find(({ bundle }) => bundle === bytes)?.protection;
+    return this.takeSubmitted(origin, submissions, (bytes, node, at) => {
+      const earlier = submissions[at]?.protection;
       return admit(bytes, { ...arrival, earlier: earlier as Assurance | undefined }, node);
     });
   }
@@ -134,35 +142,46 @@ export class Intake {
   private takeSubmitted(
     origin: Origin,
     submissions: Submission[],
-    judge: typeof submit,
-  ): Promise<Outcomes> {
+    judge: Judge,
+  ): Promise<AdmitResponse> {
     const bundles = submissions.map(({ bundle }) => bundle ?? NO_BUNDLE);
     const services = submissions.map(({ service }) => service);
     return this.take({ origin, bundles, services }, judge);
   }
 
-  private async take(batch: Batch, judge: typeof submit): Promise<Outcomes> {
-    const { bundles } = batch;
+  private async take(batch: Batch, judge: Judge): Promise<AdmitResponse> {
+    const bundles = batch.bundles.map((bytes) => this.payloads.takeOut(bytes));
     const spans = followBatch('security.admit', bundles, (bytes) => bytes as WireBytes);
     spans?.forEach((span, at) => span.note(factsOf(bundles[at] ?? NO_BUNDLE)));
-    return { outcomes: await concludeBatch(spans, this.judgeAndHandOver(batch, judge)) };
+    const handover = new Handover(batch.origin, batch.bundles);
+    try {
+      const work = this.judgeAndHandOver({ ...batch, bundles }, judge, handover);
+      const outcomes = await concludeBatch(spans, work);
+      return { outcomes, replacesPayloads: handover.replacesPayloads(bundles) };
+    } finally {
+      for (const { payload } of bundles) if (payload) this.payloads.release(payload);
+    }
   }
 
   private async judgeAndHandOver(
     { origin, bundles, services, turn }: Batch,
-    judge: typeof submit,
-  ): Promise<Outcome[]> {
+    judge: Judge,
+    handover: Handover,
+  ): Promise<AdmitResponse['outcomes']> {
     const made: string[] = [];
     const hasBlobs = bundles.some(({ payload }) => payload);
     const current = await this.enforcers.current();
     const node = hasBlobs
       ? watchingPayloads(current, (data) => made.push(...blobsOf(data)))
       : current;
-    const handover = new Handover(origin, bundles);
     const results = await this.setbacks.each(bundles, async (bytes, at) => {
-      const judgement = await judge(bytes, tracingKeys(node, bytes));
+      const judgement = await judge(bytes, tracingKeys(node, bytes), at);
+      if (!judgement.ok) return judgement;
       // Encoded at once, so that the decoded bundle is garbage while it is cheap to collect.
-      return judgement.ok ? passedOf(judgement, bytes as WireBytes, services?.[at]) : judgement;
+      const passed = passedOf(judgement, bytes as WireBytes, services?.[at]);
+      const payload = passed.admitted.bundle?.payload;
+      if (payload) await this.payloads.write(payload, (blob) => made.push(blob));
+      return passed;
     });
     results.forEach((result, at) => {
       if (result.ok) return handover.admit(at, result.admitted, result.neighbour);

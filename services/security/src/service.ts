@@ -1,17 +1,17 @@
 import { PolicyServiceDefinition, SecurityServiceDefinition } from '@caravan/contracts';
-import type { Crypto, DataStore } from '@caravan/crypto';
+import type { Crypto } from '@caravan/crypto';
 import { retryUntil, type RunningService, type ServiceContext } from '@caravan/platform';
+import { CarriedPayloads } from './carried-payloads.js';
 import { Enforcers } from './enforcers.js';
 import { Intake } from './intake.js';
 import { connectKeys } from './keys-client/index.js';
 import { operatorHandlers } from './operator.js';
 import { PolicyStore } from './policy-store.js';
-import { RecentPayloads } from './recent-payloads.js';
 import { Sealer } from './sealer.js';
 import { Setbacks } from './setbacks.js';
 
 export async function start(context: ServiceContext): Promise<RunningService> {
-  const blobs = new RecentPayloads(context.blobs);
+  const blobs = new CarriedPayloads(context.blobs);
   return startWith(context, connectKeys({ config: context.config, blobs }), blobs);
 }
 
@@ -19,13 +19,13 @@ export async function start(context: ServiceContext): Promise<RunningService> {
 export function startWith(
   context: ServiceContext,
   crypto: Crypto & { close?(): void },
-  blobs: DataStore = context.blobs,
+  blobs = new CarriedPayloads(context.blobs),
 ): RunningService {
   const { bus, signal } = context;
   const store = new PolicyStore(context);
   const enforcers = new Enforcers(context, store, crypto, blobs);
   const setbacks = new Setbacks(context);
-  const intake = new Intake(context, enforcers, setbacks);
+  const intake = new Intake(context, enforcers, setbacks, blobs);
   const sealer = new Sealer(context, enforcers, setbacks);
   const servings = [
     bus.serve(SecurityServiceDefinition, {

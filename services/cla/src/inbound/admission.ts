@@ -13,6 +13,8 @@ const BUNDLE_STRIKES = 4;
 const PROBATION_CALLS = 1024;
 /** Where a batch takes longer, a second would only wait, and might run out of time. */
 const BRISK_MS = 1000;
+/** What the bus has to take for a batch of carried payloads: 4 MiB, one more bundle, and framing. */
+const CARRYING_MESSAGE_BYTES = 7 * 2 ** 20;
 
 /** How long security may take over these bundles, whose payloads it may have to stream. */
 export function securityTimeoutMs(bundles: readonly BundleBytes[]): number {
@@ -27,6 +29,7 @@ export class Admission {
   private readonly lane = randomUUID();
   private calls = 0;
   private lastTookMs = Infinity;
+  private replacesPayloads = false;
 
   constructor(
     private readonly cla: Cla,
@@ -36,6 +39,12 @@ export class Admission {
 
   get suspicious(): boolean {
     return this.probation > 0;
+  }
+
+  /** Whether large payloads should go to security in the request, since it would only replace their blobs. */
+  get carries(): boolean {
+    const { info } = this.cla.context.bus.connection;
+    return this.replacesPayloads && (info?.max_payload ?? 0) >= CARRYING_MESSAGE_BYTES;
   }
 
   /** Whether a batch may be offered before the one ahead of it has its outcomes. */
@@ -54,7 +63,11 @@ export class Admission {
     const startedAtMs = performance.now();
     try {
       const timeoutMs = securityTimeoutMs(bundles) * (this.strikes + 1);
-      const { outcomes } = await security.admit({ origin, bundles, truncated, turn }, timeoutMs);
+      const { outcomes, replacesPayloads } = await security.admit(
+        { origin, bundles, truncated, turn },
+        timeoutMs,
+      );
+      this.replacesPayloads = replacesPayloads ?? this.replacesPayloads;
       this.lastTookMs = performance.now() - startedAtMs;
       this.strikes = 0;
       this.probation = Math.max(0, this.probation - 1);

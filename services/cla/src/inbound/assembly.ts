@@ -23,6 +23,8 @@ export const inline = (head: Uint8Array): BundleBytes => ({
   tail: NO_BYTES,
 });
 
+type Located = Exclude<ReturnType<typeof locatePayload>, string>;
+
 interface Cut {
   readonly head: Uint8Array;
   readonly payloadBytes: number;
@@ -44,6 +46,8 @@ export class Assembly {
   constructor(
     private readonly cla: Cla,
     private readonly owner: SpoolOwner,
+    /** Whether a bundle of up to `MAX_BLOCK_BYTES` stays whole, and is carried to security. */
+    private readonly carries = false,
   ) {}
 
   get queuedBytes(): number {
@@ -61,7 +65,10 @@ export class Assembly {
     this.place(bytes);
     if (this.cut === undefined && this.heldBytes > this.nextLookAtBytes) {
       this.nextLookAtBytes = Math.min(MAX_BLOCK_BYTES, this.heldBytes * 2);
-      this.cutPayloadAbove(INLINE_PAYLOAD_BYTES);
+      const payload = this.locate();
+      const sizeBytes = Math.max(this.heldBytes, payload ? payload.offset + payload.length : 0);
+      if (this.carries && sizeBytes <= MAX_BLOCK_BYTES) this.nextLookAtBytes = MAX_BLOCK_BYTES;
+      else this.cutAbove(INLINE_PAYLOAD_BYTES, payload);
     }
     if ((this.cut?.payloadBytes ?? 0) > this.cla.context.config.storage.quota) return 'too-large';
     const blockBytes = this.heldBytes + (this.cut?.head.length ?? 0);
@@ -92,7 +99,7 @@ export class Assembly {
    * Undefined if there is too little for a fragment.
    */
   async prefix(): Promise<BundleBytes | undefined> {
-    if (this.cut === undefined && this.evidence === undefined) this.cutPayloadAbove(1);
+    if (this.cut === undefined && this.evidence === undefined) this.cutAbove(1, this.locate());
     if (this.cut === undefined || this.cut.spool.lengthBytes === 0) return undefined;
     const { head, spool, payloadBytes } = this.cut;
     const stored = await spool.flush();
@@ -129,11 +136,17 @@ export class Assembly {
     return this.pieces[0] ?? NO_BYTES;
   }
 
-  private cutPayloadAbove(thresholdBytes: number): void {
+  /** Undefined if the bundle has not come as far as its payload, or is malformed. */
+  private locate(): Located | undefined {
     const start = this.join();
     const payload = start.length > 0 ? unlessMalformed(() => locatePayload(start)) : 'incomplete';
     if (payload === undefined) this.evidence = Uint8Array.from(start.subarray(0, EVIDENCE_BYTES));
-    if (typeof payload !== 'object' || payload.length <= thresholdBytes) return;
+    return typeof payload === 'object' ? payload : undefined;
+  }
+
+  private cutAbove(thresholdBytes: number, payload: Located | undefined): void {
+    if (payload === undefined || payload.length <= thresholdBytes) return;
+    const start = this.join();
     const head = Uint8Array.from(start.subarray(0, payload.offset));
     const spool = new Spool(this.cla, this.owner);
     this.cut = { head, payloadBytes: payload.length, spool, crc: payloadCrcCheck(head) };

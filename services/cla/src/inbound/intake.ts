@@ -9,6 +9,7 @@ import {
 } from '@caravan/contracts';
 import {
   BATCH_BYTES,
+  INLINE_PAYLOAD_BYTES,
   pause,
   startTrace,
   withTrace,
@@ -22,12 +23,14 @@ import { Admission } from './admission.js';
 
 const BATCH_BUNDLES = 1024;
 /** A link is not read while this much waits for its verdict. */
-const WINDOW = { heldBytes: 4 * 1024 * 1024, bundles: 8192, large: 8, spooledBytes: 2 ** 26 };
+const WINDOW = { weight: 4 * 1024 * 1024, bundles: 8192, large: 8, spooledBytes: 2 ** 26 };
 /** Past this for all links together, each gets only one batch at a time. */
 const ALL_LINKS_BYTES = 64 * 1024 * 1024;
 /** How long bundles are still offered after their sender, who has kept them, has gone. */
 const ORPHAN_PATIENCE_MS = 30_000;
 const DATAGRAM_WINDOWS = 4;
+/** A batch needs several carried payloads to be worth its calls and its flush. */
+const CARRIED_BYTES_PER_WEIGHT = 4;
 const MAX_PAUSE_MS = 1000;
 const HOLDING = 'the sender is held back: ';
 
@@ -41,6 +44,8 @@ interface Entry {
   /** Undefined while its payload is still being written. */
   bundle: BundleBytes | undefined;
   heldBytes: number;
+  /** What it counts for in a batch and in the link's window. */
+  weight: number;
   readonly large: boolean;
   readonly reply: Answerable;
   answered: boolean;
@@ -69,14 +74,17 @@ export interface IntakeOptions {
 
 /** Half a batch is worth its own calls and its own flush. Less waits for the batch ahead of it. */
 function isWorthFollowing(batch: readonly Entry[]): boolean {
-  const bytes = batch.reduce((sum, { bundle }) => sum + bytesLength(bundle as BundleBytes), 0);
+  const bytes = batch.reduce(
+    (sum, { weight, bundle }) => sum + weight + (bundle?.payload?.length ?? 0),
+    0,
+  );
   return 2 * bytes >= BATCH_BYTES || 2 * batch.length >= BATCH_BUNDLES;
 }
 
 /** The bundles of one link that wait for their verdict. At most two batches are under way. */
 export class Intake {
   private entries: Entry[] = [];
-  private heldBytes = 0;
+  private weight = 0;
   private large = 0;
   private spooledBytes = 0;
   private running = false;
@@ -92,15 +100,19 @@ export class Intake {
     this.admission = new Admission(cla, options.origin, options.truncated ?? false);
   }
 
+  get carries(): boolean {
+    return this.admission.carries;
+  }
+
   get congested(): boolean {
     if (this.entries.length >= WINDOW.bundles || this.large >= WINDOW.large) return true;
     if (this.spooledBytes > WINDOW.spooledBytes) return true;
-    return this.heldBytes > (this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 0 : WINDOW.heldBytes);
+    return this.weight > (this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 0 : WINDOW.weight);
   }
 
   /** For links that cannot stop reading, and have to drop instead: that comes later. */
   get saturated(): boolean {
-    const share = Math.max(this.entries.length / WINDOW.bundles, this.heldBytes / WINDOW.heldBytes);
+    const share = Math.max(this.entries.length / WINDOW.bundles, this.weight / WINDOW.weight);
     const limit = this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 1 : DATAGRAM_WINDOWS;
     return share >= limit || this.large >= WINDOW.large;
   }
@@ -110,7 +122,15 @@ export class Intake {
     const large = bundle instanceof Promise;
     const { link, neighbour } = this.options.origin;
     const span = startTrace('cla.receive')?.note({ link, neighbour });
-    const entry: Entry = { bundle: undefined, heldBytes: 0, large, reply, answered: false, span };
+    const entry: Entry = {
+      bundle: undefined,
+      heldBytes: 0,
+      weight: 0,
+      large,
+      reply,
+      answered: false,
+      span,
+    };
     this.entries.push(entry);
     if (!large) return this.ready(entry, bundle);
     this.large++;
@@ -134,7 +154,9 @@ export class Intake {
     entry.bundle = withTrace(bundle, entry.span);
     entry.heldBytes = bundle.head.length + bundle.tail.length;
     this.spooledBytes += bundle.payload?.length ?? 0;
-    this.heldBytes += entry.heldBytes;
+    const isCarried = entry.heldBytes > INLINE_PAYLOAD_BYTES && this.carries;
+    entry.weight = Math.ceil(entry.heldBytes / (isCarried ? CARRIED_BYTES_PER_WEIGHT : 1));
+    this.weight += entry.weight;
     this.cla.heldInboundBytes += entry.heldBytes;
     this.run();
   }
@@ -215,7 +237,7 @@ export class Intake {
     for (let bytes = 0; bytes < BATCH_BYTES && end - from < limit; end++) {
       const entry = this.entries[end];
       if (entry?.bundle === undefined) break;
-      bytes += entry.heldBytes;
+      bytes += entry.weight;
     }
     return this.entries.slice(from, end);
   }
@@ -244,7 +266,7 @@ export class Intake {
 
   private finish(entry: Entry, answer: Answer): void {
     entry.answered = true;
-    this.heldBytes -= entry.heldBytes;
+    this.weight -= entry.weight;
     this.cla.heldInboundBytes -= entry.heldBytes;
     if (entry.large) this.large--;
     if (entry.bundle?.payload) {

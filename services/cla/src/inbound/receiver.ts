@@ -53,7 +53,7 @@ export class Receiver {
   }
 
   started(arrival: Arrival): void {
-    const assembly = new Assembly(this.cla, this.spoolOwner);
+    const assembly = new Assembly(this.cla, this.spoolOwner, this.intake.carries);
     const keeper = this.terms.reactive
       ? new PrefixKeeper(this.cla, this.origin, assembly, arrival)
       : undefined;

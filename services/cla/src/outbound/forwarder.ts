@@ -82,6 +82,7 @@ export async function forward(
     batchBytes = bundles.every(({ payload }) => payload) ? LARGE_BATCH_BYTES : BATCH_BYTES;
     const spans = followBatch('cla.forward', bundles, (bundle) => bundle);
     const transfers = flight.board(taken, await sealer.seal(bundles), spans);
+    link.expect?.(transfers);
     await sending;
     if (signal.aborted || pacer.refresh() === undefined) {
       for (const transfer of transfers) transfer.done('broken', 0);

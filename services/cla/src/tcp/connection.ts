@@ -178,6 +178,7 @@ export class Connection {
       reactive: terms.reactive,
       maxBundleBytes: Math.min(terms.maxBundleBytes, url.options.maxBundleSize ?? Infinity),
       window: WINDOW,
+      expect: ([first]) => sender.fetch(first),
       send: async (transfers, pacer) => {
         await sender.send(transfers, pacer);
         if (!pipe.session.open) this.withdraw?.();

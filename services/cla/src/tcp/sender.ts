@@ -16,24 +16,29 @@ export interface Outlet {
 
 /** Feeds bundles to a TCP session: small ones in one write, large ones chunk by chunk. */
 export class Sender {
+  private readonly fetched = new WeakMap<Transfer, AsyncIterable<Uint8Array>>();
+
   constructor(
     private readonly outlet: Outlet,
     private readonly blobs: BlobStore,
     private readonly acks: boolean,
   ) {}
 
+  /** Starts to read the payload of a bundle whose turn comes soon. */
+  fetch(transfer: Transfer | undefined): void {
+    if (!transfer?.bytes.payload || this.fetched.has(transfer)) return;
+    this.fetched.set(transfer, readAhead(this.blobs, transfer));
+  }
+
   async send(transfers: readonly Transfer[], pacer: Pacer): Promise<void> {
     const { session } = this.outlet;
-    let ahead: AsyncIterable<Uint8Array> | undefined;
     for (let at = 0; at < transfers.length; at++) {
       const transfer = transfers[at] as Transfer;
-      const fetched = ahead;
-      ahead = undefined;
       if (!session.open || !pacer.open) transfer.done('broken', 0);
       else if (transfer.bytes.payload || transfer.sizeBytes > pacer.sliceBytes) {
-        const pieces = fetched ?? readAhead(this.blobs, transfer);
-        const next = transfers[at + 1];
-        if (next?.bytes.payload) ahead = readAhead(this.blobs, next);
+        const pieces = this.fetched.get(transfer) ?? readAhead(this.blobs, transfer);
+        this.fetched.delete(transfer);
+        this.fetch(transfers[at + 1]);
         await this.stream(transfer, pieces, pacer);
       } else {
         session.beginTransfer(transfer.sizeBytes, this.departed(transfer.done));

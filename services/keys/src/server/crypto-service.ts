@@ -4,6 +4,7 @@ import {
   type CryptoServiceServer,
   type PerformRequest,
   type PerformResponse,
+  type PerformStreamedRequest,
 } from '@caravan/contracts';
 import { CryptoUnavailableError } from '@caravan/crypto';
 import { decodeMethod, type Performer } from '@caravan/keys-rpc';
@@ -12,7 +13,7 @@ import type { Engine } from '../engine/engine.js';
 import type { Access } from './access.js';
 import type { Activity } from './activity.js';
 import { statusOf } from './status.js';
-import { CallEndedError, StreamedData, type StreamedCall } from './streamed-data.js';
+import { CallEndedError, StreamedData } from './streamed-data.js';
 
 const NO_METHOD: Performer = () => Promise.reject(new RangeError('the operation has no method'));
 
@@ -70,16 +71,14 @@ export function cryptoService(
     return { outcomes };
   }
 
-  async function performStream(call: StreamedCall): Promise<void> {
+  async function performStream(data: StreamedData, first: PerformStreamedRequest): Promise<void> {
     const since = performance.now();
-    const data = new StreamedData(call);
-    const { method, operation } = await data.next();
-    if (operation === undefined)
-      throw new RangeError('the stream does not start with an operation');
+    const { method, operation, stayOpen } = first;
+    if (operation === undefined) throw new RangeError('the stream has data, but no operation');
+    data.staysOpen = stayOpen;
     const outcome = await performerFor(method)(engine.over(data), operation).catch(outcomeOfFault);
     count(1, since);
     await data.send({ outcome });
-    call.end();
   }
 
   return {
@@ -104,7 +103,10 @@ export function cryptoService(
     performStreamed(call) {
       const run = async (): Promise<void> => {
         access.requireUser(call);
-        await activity.track(performStream(call));
+        const data = new StreamedData(call);
+        do await activity.track(performStream(data, await data.next()));
+        while (data.staysOpen);
+        call.end();
       };
       run().catch((error: unknown) => {
         if (!(error instanceof CallEndedError)) call.emit('error', statusOf(error, log));

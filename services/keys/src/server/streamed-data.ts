@@ -1,17 +1,28 @@
 import type { Data, ExternalData } from '@caravan/bundle';
-import { PerformStreamedResponse, type PerformStreamedRequest } from '@caravan/contracts';
+import {
+  Keeping,
+  NO_BYTES,
+  type PerformStreamedRequest,
+  type PerformStreamedResponse,
+} from '@caravan/contracts';
 import type { DataStore, DataWriter } from '@caravan/crypto';
-import { sendInTurn } from '@caravan/keys-rpc';
+import { MAX_KEPT_BYTES, sendInTurn } from '@caravan/keys-rpc';
 import type { ServerDuplexStream } from '@grpc/grpc-js';
 
-export type StreamedCall = ServerDuplexStream<PerformStreamedRequest, PerformStreamedResponse>;
+type StreamedCall = ServerDuplexStream<PerformStreamedRequest, PerformStreamedResponse>;
 
 export class CallEndedError extends Error {
   override readonly name = 'CallEndedError';
 }
 
+const BLANK = { wantsInput: undefined, chunk: NO_BYTES, endsOutput: false, outcome: undefined };
+
 /** External data that the caller holds: read from, and written to, its stream. */
 export class StreamedData implements DataStore {
+  /** Whether the caller has asked for the call to outlast its operation. */
+  staysOpen = false;
+  private kept: Uint8Array[] = [];
+  private keptBytes = 0;
   private readonly requests: AsyncIterator<PerformStreamedRequest>;
   private readonly ended = new AbortController();
 
@@ -27,7 +38,8 @@ export class StreamedData implements DataStore {
   }
 
   send(fields: Partial<PerformStreamedResponse>): Promise<void> {
-    return sendInTurn(this.call, PerformStreamedResponse.create(fields), this.ended.signal);
+    const response = { ...BLANK, staysOpen: this.staysOpen, ...fields };
+    return sendInTurn(this.call, response, this.ended.signal);
   }
 
   async *read(data: Data): AsyncGenerator<Uint8Array> {
@@ -35,9 +47,10 @@ export class StreamedData implements DataStore {
     await this.send({ wantsInput: Number(data.ranges[0]?.blob) });
     let left = data.length;
     for (let part = await this.next(); !part.endsInput; part = await this.next()) {
-      left -= part.chunk.length;
+      const chunks = this.chunksOf(part);
+      for (const chunk of chunks) left -= chunk.length;
       if (left < 0) break;
-      yield part.chunk;
+      yield* chunks;
     }
     if (left !== 0) throw new RangeError('a streamed input does not have its declared length');
   }
@@ -54,5 +67,18 @@ export class StreamedData implements DataStore {
         return { ranges: [], length };
       },
     };
+  }
+
+  private chunksOf({ chunk, keeping }: PerformStreamedRequest): readonly Uint8Array[] {
+    if (keeping === Keeping.REPEAT) return this.kept;
+    if (keeping === Keeping.FIRST) [this.kept, this.keptBytes] = [[], 0];
+    if (keeping !== Keeping.UNSPECIFIED && chunk.length > 0) {
+      this.keptBytes += chunk.length;
+      if (this.keptBytes > MAX_KEPT_BYTES) {
+        throw new RangeError(`a call may have at most ${MAX_KEPT_BYTES} bytes kept`);
+      }
+      this.kept.push(chunk);
+    }
+    return [chunk];
   }
 }
