@@ -116,7 +116,7 @@ export class Rig {
     this.others.context.bus.announce('routes-changed');
   }
 
-  async receive(bundles, { origin = {}, refused = [], ...admission } = {}) {
+  async receive(bundles, { origin = {}, refused = [], turn, restIsDone, ...admission } = {}) {
     const { outcomes } = await this.custody.receive(
       {
         origin: Origin.create({ kind: OriginKind.LINK, neighbour: UPSTREAM, ...origin }),
@@ -125,6 +125,7 @@ export class Rig {
         ),
         refused: refused.map((one) => Refused.create(one)),
         spentBlobs: [],
+        ...{ turn, restIsDone },
       },
       30_000,
     );

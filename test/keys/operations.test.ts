@@ -1,11 +1,14 @@
 import * as node from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { decodeBundle, payloadOf } from '@caravan/bundle';
-import { Keeping, PerformStreamedRequest } from '@caravan/contracts';
+import { CryptoServiceService, Keeping, PerformStreamedRequest } from '@caravan/contracts';
 import { CryptoUnavailableError } from '@caravan/crypto';
-import { Metadata } from '@grpc/grpc-js';
+import { Metadata, Server, ServerCredentials } from '@grpc/grpc-js';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { readTlsFiles } from '../../libs/keys-rpc/src/index.js';
+import { connectKeys } from '../../services/security/src/keys-client/index.js';
 import { CAPTURES, startNats, waitFor } from '../harness/index.js';
 import { EXAMPLES, KEYS, TEXT } from '../suites/rfc9173-examples.js';
 import { verifyAll } from '../suites/rig.js';
@@ -279,6 +282,29 @@ describe("other people's bundles, with their keys in the token", () => {
     expect(verdict.checks.map(({ keyId }) => keyId)).toEqual(['bravo.enc@1', 'alpha.sig@1']);
     expect(verdict.outcome.ok).toBe(true);
   });
+});
+
+test('a key service that has only the call for a single batch is still used', async () => {
+  const { ca, cert, key } = readTlsFiles(keys.config, 'keys');
+  const pairs = [{ private_key: key, cert_chain: cert }];
+  const [older, real] = [new Server(), keys.rawClient('security')];
+  older.addService(
+    { perform: CryptoServiceService.perform },
+    { perform: ({ request }, reply) => real.perform(request, reply) },
+  );
+  const bind = promisify(older.bindAsync.bind(older));
+  const port = await bind('127.0.0.1:0', ServerCredentials.createSsl(ca, pairs, true));
+  const config = { ...keys.config, keys: { ...keys.config.keys, address: `127.0.0.1:${port}` } };
+  const client = connectKeys({ config, blobs });
+  try {
+    const expected = node.createHmac('sha256', HMAC).update(Buffer.concat(MESSAGE)).digest();
+    for (let round = 0; round < 2; round++) {
+      expect(expected.equals((await macOf(client, { name: 'hmac' })).mac)).toBe(true);
+    }
+  } finally {
+    client.close();
+    older.forceShutdown();
+  }
 });
 
 describe('authorisation by client certificate', () => {

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { payloadCrcCheck } from '@caravan/bundle';
-import { Verdict } from '@caravan/contracts';
+import { Outcome, Verdict } from '@caravan/contracts';
 import { describe, expect, it } from 'vitest';
 import { CAPTURES, waitFor } from '../harness/index.js';
 import { contact, dial, init, open, segment } from './peer.js';
@@ -38,6 +38,34 @@ describe.concurrent('bundles from a TCP link', () => {
     await peer.acked(50);
     expect(peer.acks.map(({ id }) => String(id))).toEqual(numbered(50));
     expect(textsOf(rig.admitted)).toEqual(numbered(50));
+  });
+
+  it('a second batch follows one that is under way, and waits behind it if that one is kept', async () => {
+    const rig = await node({ listen });
+    const peer = await dial(rig.port);
+    peer.send(bundle('a quick verdict'));
+    await peer.acked(1);
+    const calls = [];
+    rig.admit = ({ turn, bundles }) =>
+      new Promise((resolve) => {
+        const answer = (verdict) =>
+          resolve({ outcomes: bundles.map(() => Outcome.create({ verdict })) });
+        calls.push({ turn, texts: textsOf(bundles.map(({ head }) => head)), answer });
+      });
+    const call = (at) => waitFor(`call ${at}`, () => calls[at]);
+    peer.send(bundle('first'));
+    const first = await call(0);
+    peer.send(...numbered(700).map((text) => bundle(text)));
+    const second = await call(1);
+    expect(second.turn).toEqual({ ...first.turn, number: first.turn.number + 1, follows: true });
+    second.answer(Verdict.RETRY);
+    first.answer(Verdict.RETRY);
+    const again = await call(2);
+    expect([again.turn.follows, ...again.texts.slice(0, 3)]).toEqual([false, 'first', '0', '1']);
+    expect(peer.acks).toHaveLength(1);
+    again.answer(Verdict.STORED);
+    await peer.acked(1 + again.texts.length);
+    if (again.texts.length < 701) (await call(3)).answer(Verdict.STORED);
   });
 
   it('a refused bundle does not end the session, and a lost payload is asked for again', async () => {

@@ -52,7 +52,7 @@ async function node(settings = {}, crypto = keys) {
   const security = custody.context.bus.caller(SecurityServiceDefinition);
   const first = await replica();
   await first.context.bus.connection.flush();
-  const admit = async (bundles, origin = {}) => {
+  const admit = async (bundles, origin = {}, turn = undefined) => {
     const request = {
       origin: Origin.create({
         kind: OriginKind.LINK,
@@ -63,6 +63,7 @@ async function node(settings = {}, crypto = keys) {
       }),
       bundles: bundles.map((each) => ('format' in each ? encodeBundle(each) : each)),
       truncated: false,
+      turn,
     };
     return (await security.admit(request, 20_000)).outcomes;
   };
@@ -94,6 +95,18 @@ test('one bad bundle never fails its batch, and custody records each refusal', a
     'bab-missing',
   ]);
   expect(decodeBundle(received[0].admitted[0].bundle).blocks).toHaveLength(1);
+});
+
+test('custody is told whether a batch leaves a bundle behind, which the next must not overtake', async () => {
+  const away = { ...keys, verifyMac: () => Promise.reject(new CryptoUnavailableError('away')) };
+  const { admit, received } = await node({}, away);
+  const turn = { lane: 'link', number: 1, follows: false };
+  await admit([plain()], {}, turn);
+  await admit([await a.sealed(plain(), B), plain()], {}, turn);
+  expect(received).toMatchObject([
+    { turn, restIsDone: true },
+    { turn, restIsDone: false },
+  ]);
 });
 
 test('cla cannot claim that a bundle was authenticated already', async () => {

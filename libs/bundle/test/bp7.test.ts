@@ -8,6 +8,7 @@ import {
   checkBundle,
   createdAtMs,
   decodeAdminRecord,
+  decodeAgain,
   decodeBundle,
   encodeAdminRecord,
   encodeBundle,
@@ -75,6 +76,13 @@ describe('decoding', () => {
     const bytes = cborBundle({ reportTo });
     expect(decodeBundle(bytes).primary.reportTo).toBe(text);
     expect(toHex(encodeToBytes(forgetWire(decodeBundle(bytes))))).toBe(toHex(bytes));
+  });
+
+  test('bytes that are decoded again keep their CRCs, so a later change still shows further on', () => {
+    const head = Buffer.from(cborBundle({ crcType: 1 }, [], cborPayload('hello', 2)));
+    head[head.indexOf('hello')] ^= 0x20;
+    const onward = prepareForHop(decodeAgain({ head, tail: Buffer.alloc(0) }), RELAY);
+    expect(failureOf(() => overTheWire(onward))).toMatchObject({ field: 'payload block, CRC' });
   });
 
   test('blocks may be arrays of indefinite length, whose break the CRC covers', () => {
