@@ -21,7 +21,7 @@ export function serviceLaunch(service: ServiceName, configFile: string, shared: 
   const exec = process.argv[1] ?? '';
   const args = ['serve', service, '--config', configFile, '--supervised'];
   const stdio: ('ignore' | 'inherit' | 'ipc')[] = ['ignore', 'ignore', 'inherit', 'ipc'];
-  const env = serviceEnvironment();
+  const env = serviceEnvironment(service);
   return (report) => {
     if (!shared) return fork(exec, args, { stdio, env }).on('message', report);
     cluster.schedulingPolicy = cluster.SCHED_NONE;

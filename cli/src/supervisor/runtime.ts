@@ -1,4 +1,5 @@
 // How the services' processes manage memory.
+import type { ServiceName } from '@caravan/platform';
 
 /**
  * glibc gives the memory of every large buffer back to the system, and the next buffer faults it in
@@ -11,5 +12,13 @@ const MALLOC = {
   GLIBC_TUNABLES: 'glibc.malloc.tcache_count=512:glibc.malloc.mxfast=0',
 };
 
+/** Their batches outlive V8's usual young generation, and would be copied again and again. */
+const ROOMY_SERVICES: readonly ServiceName[] = ['security', 'custody'];
+const YOUNG_GENERATION = '--max-semi-space-size=32';
+
 /** Whatever the operator has set comes first. */
-export const serviceEnvironment = (): NodeJS.ProcessEnv => ({ ...MALLOC, ...process.env });
+export function serviceEnvironment(service: ServiceName): NodeJS.ProcessEnv {
+  const env: NodeJS.ProcessEnv = { ...MALLOC, ...process.env };
+  if (!ROOMY_SERVICES.includes(service)) return env;
+  return { ...env, NODE_OPTIONS: `${YOUNG_GENERATION} ${env.NODE_OPTIONS ?? ''}`.trimEnd() };
+}

@@ -22,11 +22,18 @@ function percentEncode(character: string): string {
 
 const nameOf = remembering((source: Eid) => canonicalEid(source).replace(UNSAFE, percentEncode));
 
+/** The bundles of a batch mostly differ in their sequence numbers alone. */
+let last: (Pick<Subject, 'source' | 'creationTime'> & { format: string; stem: string }) | undefined;
+
 function wholeId(
   format: FormatName,
   { source, creationTime, sequence }: Omit<Subject, 'fragment'>,
 ): string {
-  return `${format},${nameOf(source)},${creationTime}.${sequence}`;
+  if (last?.creationTime !== creationTime || last.source !== source || last.format !== format) {
+    const stem = [format, nameOf(source), `${creationTime}.`].join(',');
+    last = { format, source, creationTime, stem };
+  }
+  return `${last.stem}${sequence}`;
 }
 
 export function subjectOf(bundle: Bundle): Subject {

@@ -17,7 +17,7 @@ const SLOWEST_CHECK_BYTES_PER_MS = 2000;
 interface Transfer extends TransferId {
   readonly id: number;
   readonly length: number;
-  readonly departed: Departed;
+  departed: Departed | undefined;
   sentBytes: number;
   ackedBytes: number;
   largestSegment: number;
@@ -128,6 +128,9 @@ export class Transmission {
     this.pending.delete(transfer.id);
     this.unansweredMs = 0;
     if (this.current === transfer) this.current = undefined;
-    transfer.departed(result, transfer.ackedBytes);
+    const { departed } = transfer;
+    // It leads to the bundle, which the Map's discarded tables would keep until a full collection.
+    transfer.departed = undefined;
+    departed?.(result, transfer.ackedBytes);
   }
 }

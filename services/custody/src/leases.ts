@@ -43,6 +43,8 @@ interface Lapse {
   readonly most: number;
 }
 
+const NO_LAPSE = { count: 0, most: Infinity };
+
 export interface Demand {
   readonly kind: ShelfKind;
   readonly waitsFor: string;
@@ -206,7 +208,7 @@ export class Leases {
         for (const held of await this.store.read(record)) {
           if (stateOf(held) !== FREE) continue;
           const size = storedBytes(held.item);
-          const { count: lapses = 0, most = Infinity } = this.lapseOf(held) ?? {};
+          const { count: lapses, most } = this.lapseOf(held) ?? NO_LAPSE;
           if (lapses >= LAPSES_BEFORE_SET_ASIDE) continue;
           // What does not fit this contact at all waits for a longer one, and lets others pass.
           if (size > fitBytes && passed++ < MOST_PASSED_OVER) continue;

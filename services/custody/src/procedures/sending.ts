@@ -2,10 +2,10 @@
 import {
   bytesLength,
   compileEidPattern,
-  decodePrimary,
   handlingOf,
   prepareForHop,
   wholeBundleId,
+  type Bundle,
   type Eid,
 } from '@caravan/bundle';
 import {
@@ -21,7 +21,14 @@ import {
 import { BATCH_BYTES, ownIdFor } from '@caravan/platform';
 import type { Agent } from '../agent.js';
 import { bundleOf, bytesOf, forBus, parcelOf, type Parcel } from '../parcel.js';
-import { isGone, placeKey, type Held, type Place, type Shelf } from '../store/shelf.js';
+import {
+  isGone,
+  placeKey,
+  type Held,
+  type Place,
+  type Shelf,
+  type StoreRecord,
+} from '../store/shelf.js';
 import { afterWaiting } from '../tracing.js';
 import { Transaction } from '../transaction.js';
 import { assertCustodian } from './custody-acceptance.js';
@@ -43,6 +50,16 @@ const CARRIES: Readonly<Record<Carriage, (part: string) => boolean>> = {
   [Carriage.LOSSY]: (part) => part !== 'reliable',
   [Carriage.UNRECOGNIZED]: () => false,
 };
+
+/** By place, the IDs of bundles that leave nothing to do once sent, and so are not decoded again. */
+const plainIds = new WeakMap<StoreRecord, (string | undefined)[]>();
+
+function noteIfPlain({ record, index, item }: Held, bundle: Bundle): void {
+  if (item.custody || bundle.primary.fragment || handlingOf(bundle).reports.length > 0) return;
+  let ids = plainIds.get(record);
+  if (ids === undefined) plainIds.set(record, (ids = new Array<string>(record.size)));
+  ids[index] = wholeBundleId(bundle);
+}
 
 async function custodyIdsFor(
   agent: Agent,
@@ -88,7 +105,8 @@ export async function take(agent: Agent, request: TakeRequest): Promise<TakeResp
     const { record, index, item } = one;
     try {
       const stored = bundleOf(item);
-      const custodyId = custodyIds.get(one);
+      noteIfPlain(one, stored);
+      const custodyId = item.custody && custodyIds.get(one);
       const named = custodyId === undefined ? stored : assertCustodian(config, stored, custodyId);
       const dwellMs = Math.max(0, transaction.nowMs - item.receivedAtMs);
       const bundle = prepareForHop(named, { localNode: node, dwellMs });
@@ -118,14 +136,6 @@ function conclude(
   awaitSignal(transaction, parcel, nextHop, schedule);
 }
 
-/** The ID of a bundle that leaves nothing else to do once it is sent. Its other blocks stay unread. */
-function idIfDone({ item }: Held): string | undefined {
-  if (item.custody) return undefined;
-  const { format, primary } = decodePrimary(bytesOf(item));
-  const bare = { format, primary, blocks: [] };
-  return primary.fragment || handlingOf(bare).reports.length > 0 ? undefined : wholeBundleId(bare);
-}
-
 export async function settle(agent: Agent, request: SettleRequest): Promise<void> {
   const { store, leases } = agent;
   const { nextHop } = request;
@@ -143,10 +153,11 @@ export async function settle(agent: Agent, request: SettleRequest): Promise<void
   const schedule = custodial ? await agent.router.scheduleOf(nextHop) : undefined;
 
   const transaction = new Transaction(agent);
+  const details = { peer: nextHop };
   // A custody signal can arrive before the link's acknowledgement, and release the bundle meanwhile.
   for (const held of sent.filter((one) => !isGone(one))) {
-    const id = idIfDone(held);
-    if (id) transaction.note('forwarded', id, { peer: nextHop });
+    const id = plainIds.get(held.record)?.[held.index];
+    if (id) transaction.note('forwarded', id, details);
     else conclude(transaction, parcelOf(held.item), nextHop, schedule);
     transaction.remove(held);
   }

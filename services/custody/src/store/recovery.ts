@@ -1,30 +1,12 @@
-import type { RecordLabel } from '@caravan/contracts';
 import { GONE, Shelf, StoreRecord } from './shelf.js';
 import type { Store, StoreWatcher } from './store.js';
-import { summarise, type Summary } from './summary.js';
+import { summarise } from './summary.js';
 
 /** Round trips under way at once. One at a time, a takeover would take seconds longer. */
 const AT_ONCE = 32;
 
 function* inGroups<T>(all: readonly T[]): Generator<T[]> {
   for (let at = 0; at < all.length; at += AT_ONCE) yield all.slice(at, at + AT_ONCE);
-}
-
-function summaryOf(label: RecordLabel): Summary {
-  const { items, bytes, dueMs, nextExpiryMs, oldestMs, blobs, charges, custodial } = label;
-  const { firstCreated, lastCreated } = label;
-  return {
-    items,
-    bytes,
-    dueMs,
-    nextExpiryMs,
-    oldestMs,
-    blobs,
-    charges,
-    custodial,
-    firstCreated,
-    lastCreated,
-  };
 }
 
 /**
@@ -51,7 +33,7 @@ export async function recover(store: Store): Promise<void> {
     } else {
       const shelf = catalogue.shelf(Shelf.addressOf(label.shelf));
       const position = label.position || seq;
-      catalogue.enter(new StoreRecord(seq, position, shelf, label.items, summaryOf(label)));
+      catalogue.enter(new StoreRecord(seq, position, shelf, label.items, label));
       for (const replaced of label.replaces) {
         const record = catalogue.record(replaced);
         if (record) drop(record);

@@ -86,7 +86,7 @@ export class Store {
     if (first === undefined) return;
     const items = held.map(({ item }) => item);
     const replaces = records.map(({ seq }) => seq);
-    this.forget(held);
+    for (const [record, all] of byRecord(held)) this.forget(record, all, []);
     const shelf = this.catalogue.shelf(first.shelf);
     this.write(shelf, items, { position: first.position, replaces });
     shelf.sort();
@@ -167,8 +167,7 @@ export class Store {
   /** They are gone at once, and gone from disk after the next `flush`. */
   async remove(held: readonly Held[]): Promise<void> {
     for (const [record, some] of byRecord(held)) {
-      const all = await this.read(record);
-      this.forget(some, all);
+      this.forget(record, some, await this.itemsOf(record));
     }
   }
 
@@ -197,25 +196,23 @@ export class Store {
     return items ?? [];
   }
 
-  private forget(held: readonly Held[], among: readonly Held[] = held): void {
-    const others = byRecord(among);
-    for (const [record, some] of byRecord(held)) {
-      const unstruck = this.unstruck.get(record) ?? { indexes: [], blobs: [] };
-      const watchers = this.watchers.filter((watcher) => watcher.wants(record));
-      const before = unstruck.indexes.length;
-      for (const one of some) {
-        if (isGone(one)) continue;
-        record.setState(one.index, GONE);
-        unstruck.indexes.push(one.index);
-        if (one.item.bundle?.payload) unstruck.blobs.push(...blobsOf(one.item));
-        for (const watcher of watchers) watcher.removed(one);
-      }
-      if (unstruck.indexes.length === before) continue;
-      const left = (others.get(record) ?? []).filter((one) => !isGone(one));
-      this.unstruck.set(record, unstruck);
-      this.catalogue.update(record, summarise(left.map(({ item }) => item)));
-      if (left.length === 0) this.cache.drop(record);
+  /** @param items All that the record was written with. Not needed if none of them is to stay. */
+  private forget(record: StoreRecord, held: readonly Held[], items: readonly StoredItem[]): void {
+    const unstruck = this.unstruck.get(record) ?? { indexes: [], blobs: [] };
+    const watchers = this.watchers.filter((watcher) => watcher.wants(record));
+    const before = unstruck.indexes.length;
+    for (const one of held) {
+      if (isGone(one)) continue;
+      record.setState(one.index, GONE);
+      unstruck.indexes.push(one.index);
+      if (one.item.bundle?.payload) unstruck.blobs.push(...blobsOf(one.item));
+      for (const watcher of watchers) watcher.removed(one);
     }
+    if (unstruck.indexes.length === before) return;
+    const left = items.filter((_, index) => record.stateOf(index) !== GONE);
+    this.unstruck.set(record, unstruck);
+    this.catalogue.update(record, summarise(left));
+    if (left.length === 0) this.cache.drop(record);
   }
 
   private async strike(record: StoreRecord, { indexes, blobs }: Unstruck): Promise<void> {
@@ -293,10 +290,12 @@ export function inRecords<Item extends StoredItem>(items: readonly Item[]): Item
 
 function byRecord<P extends Place>(places: readonly P[]): Map<StoreRecord, P[]> {
   const groups = new Map<StoreRecord, P[]>();
+  let group: P[] = [];
   for (const place of places) {
-    const group = groups.get(place.record);
-    if (group) group.push(place);
-    else groups.set(place.record, [place]);
+    if (group[0]?.record !== place.record) {
+      groups.set(place.record, (group = groups.get(place.record) ?? []));
+    }
+    group.push(place);
   }
   return groups;
 }

@@ -1,7 +1,7 @@
 import { remembering } from '@caravan/bundle';
 import type { Charge, StoredItem } from '@caravan/contracts';
 
-/** What the index knows of a record's items without reading them. */
+/** What the index knows of a record's items without reading them. A record's label has the same. */
 export interface Summary {
   readonly items: number;
   readonly bytes: number;
@@ -53,7 +53,10 @@ export function summarise(items: readonly StoredItem[]): Summary {
   const blobs: string[] = [];
   const byNeighbour = new Map<string, number>();
   const bySource = new Map<string, number>();
-  for (const item of items) {
+  // Items that stand together mostly have the same accounts, and are charged as one.
+  let uncharged = 0;
+  for (let at = 0; at < items.length; at++) {
+    const item = items[at]!;
     const size = storedBytes(item);
     bytes += size;
     nextExpiryMs = Math.min(nextExpiryMs, item.expiresAtMs);
@@ -63,8 +66,12 @@ export function summarise(items: readonly StoredItem[]): Summary {
     lastCreated = Math.max(lastCreated, item.creationTime);
     custodial ||= item.custody !== undefined;
     if (item.bundle?.payload) blobs.push(...blobsOf(item));
-    if (item.neighbour) addTo(byNeighbour, item.neighbour, size);
-    if (item.sourceNode) addTo(bySource, item.sourceNode, size);
+    uncharged += size;
+    const next = items[at + 1];
+    if (next?.neighbour === item.neighbour && next.sourceNode === item.sourceNode) continue;
+    if (item.neighbour) addTo(byNeighbour, item.neighbour, uncharged);
+    if (item.sourceNode) addTo(bySource, item.sourceNode, uncharged);
+    uncharged = 0;
   }
   const charges = [
     ...[...byNeighbour].map(([node, bytes]) => ({ account: neighbourAccount(node), bytes })),
