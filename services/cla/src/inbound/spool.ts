@@ -1,4 +1,4 @@
-import type { BlobRange, ExternalData } from '@caravan/contracts';
+import type { ExternalData } from '@caravan/contracts';
 import type { BlobWriter } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 
@@ -8,6 +8,12 @@ export interface SpoolOwner {
   readonly starved?: ((detail: string) => void) | undefined;
 }
 
+/**
+ * The last step of each owner's spools. One payload's chunks all go before the next one's, so that they
+ * are also purged in order: the server flushes a note of each message that leaves out of turn.
+ */
+const lastSteps = new WeakMap<SpoolOwner, Promise<void>>();
+
 /** Takes a payload as fast as it is parsed, and writes it to blobs in order behind that. */
 export class Spool {
   /** Bytes taken and not yet handed to the store. The caller stops reading when there are many. */
@@ -15,8 +21,7 @@ export class Spool {
   lengthBytes = 0;
   readonly blobs: string[] = [];
   private writer: BlobWriter | undefined;
-  private readonly ranges: BlobRange[] = [];
-  private chain: Promise<void> = Promise.resolve();
+  private readonly stored: ReturnType<BlobWriter['finish']>[] = [];
   private failure: Error | undefined;
   private discarded = false;
 
@@ -29,7 +34,7 @@ export class Spool {
     const writer = (this.writer ??= this.newWriter());
     this.lengthBytes += bytes.length;
     this.queuedBytes += bytes.length;
-    this.enqueue(() => this.writeWithRoom(writer, bytes), bytes.length);
+    void this.enqueue(() => this.writeWithRoom(writer, bytes), bytes.length);
   }
 
   /** Resolves with all that was written before the call, once that is on disk. */
@@ -37,11 +42,15 @@ export class Spool {
     const { writer, lengthBytes: length } = this;
     this.writer = undefined;
     const count = this.blobs.length;
-    if (writer)
-      this.enqueue(async () => void this.ranges.push(...(await writer.finish()).ranges), 0);
-    await this.chain;
+    await this.enqueue(() => {
+      if (writer === undefined) return;
+      const stored = writer.finish();
+      stored.catch((cause: unknown) => this.fail(cause));
+      this.stored.push(stored);
+    }, 0);
+    const parts = await Promise.all(this.stored.slice(0, count)).catch(() => []);
     if (this.failure) throw this.failure;
-    return { ranges: this.ranges.slice(0, count), length };
+    return { ranges: parts.flatMap(({ ranges }) => ranges), length };
   }
 
   discard(): void {
@@ -71,15 +80,21 @@ export class Spool {
     return writer;
   }
 
-  private enqueue(step: () => Promise<void>, lengthBytes: number): void {
-    this.chain = this.chain.then(async () => {
+  private enqueue(step: () => Promise<void> | void, lengthBytes: number): Promise<void> {
+    const done = (lastSteps.get(this.owner) ?? Promise.resolve()).then(async () => {
       try {
         if (!this.failure) await step();
       } catch (cause) {
-        this.failure = new Error('the payload could not be stored', { cause });
+        this.fail(cause);
       }
       this.queuedBytes -= lengthBytes;
       this.owner.progressed();
     });
+    lastSteps.set(this.owner, done);
+    return done;
+  }
+
+  private fail(cause: unknown): void {
+    this.failure ??= new Error('the payload could not be stored', { cause });
   }
 }
