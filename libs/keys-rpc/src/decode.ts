@@ -1,5 +1,11 @@
 import type { Data, NodeId } from '@caravan/bundle';
-import type { CipherItem, CryptoMethod, CryptoOperation, CryptoOutcome } from '@caravan/contracts';
+import {
+  NO_BYTES,
+  type CipherItem,
+  type CryptoMethod,
+  type CryptoOperation,
+  type CryptoOutcome,
+} from '@caravan/contracts';
 import {
   CIPHER_NAMES,
   HASH_NAMES,
@@ -14,7 +20,7 @@ import {
   type UsedKey,
   type WrappedContentKey,
 } from '@caravan/crypto';
-import { NO_BYTES, toItem } from './items.js';
+import { toItem } from './items.js';
 
 /** Carries out one operation. A streamed input is external data whose blob is its number. */
 export type Performer = (crypto: Crypto, operation: CryptoOperation) => Promise<CryptoOutcome>;

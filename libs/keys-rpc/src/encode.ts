@@ -1,5 +1,11 @@
 import type { Data } from '@caravan/bundle';
-import type { CipherItem, CryptoMethod, CryptoOperation, CryptoOutcome } from '@caravan/contracts';
+import {
+  NO_BYTES,
+  type CipherItem,
+  type CryptoMethod,
+  type CryptoOperation,
+  type CryptoOutcome,
+} from '@caravan/contracts';
 import type {
   Crypto,
   KeyId,
@@ -8,7 +14,7 @@ import type {
   NewContentKey,
   WrappedContentKey,
 } from '@caravan/crypto';
-import { NO_BYTES, toItem } from './items.js';
+import { toItem } from './items.js';
 
 export interface EncodedCall {
   readonly method: CryptoMethod;

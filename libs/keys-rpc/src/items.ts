@@ -1,8 +1,6 @@
 import type { Data } from '@caravan/bundle';
-import type { CipherItem } from '@caravan/contracts';
+import { NO_BYTES, type CipherItem } from '@caravan/contracts';
 import type { Ciphertext, ItemContext } from '@caravan/crypto';
-
-export const NO_BYTES = new Uint8Array(0);
 
 export function toItem(data: Data, rest: ItemContext & Partial<Ciphertext> = {}): CipherItem {
   const isInline = data instanceof Uint8Array;

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Data, ExternalData } from '@caravan/bundle';
+import { isExternal, type Data, type ExternalData } from '@caravan/bundle';
 import { jetstream, type JetStreamClient } from '@nats-io/jetstream';
 import type { Bus } from './bus/bus.js';
 import { throughOutage } from './bus/outage.js';
@@ -22,6 +22,11 @@ const BLOB_ID = /^b1[0-9a-f]{32}$/;
 
 export const isBlobId = (text: string): boolean => BLOB_ID.test(text);
 export const chunksIn = (lengthBytes: number): number => Math.ceil(lengthBytes / CHUNK_BYTES);
+
+/** The blobs that the data lies in, each once. */
+export function blobsOf(data: Data | undefined): string[] {
+  return data && isExternal(data) ? [...new Set(data.ranges.map(({ blob }) => blob))] : [];
+}
 
 export class BlobMissingError extends Error {
   override readonly name = 'BlobMissingError';

@@ -2,6 +2,7 @@ export type { Audit, AuditEvent } from './audit.js';
 export {
   BATCH_BYTES,
   BlobMissingError,
+  blobsOf,
   BlobStore,
   BlobWriter,
   chunksIn,
@@ -11,10 +12,10 @@ export {
 export { Bus, BusCallError, InvalidRequestError } from './bus/bus.js';
 export type { Caller, Contract, Handlers, Serving } from './bus/bus.js';
 export { busOptions } from './bus/connect.js';
-export { BUS_ROLES, BusNames, SERVICE_NAMES, subjectToken } from './bus/layout.js';
+export { BUS_ROLES, BusNames, SERVICE_NAMES, subjectToken, UNTOUCHED_MS } from './bus/layout.js';
 export type { BusRole, ServiceName } from './bus/layout.js';
 export { isLostRace } from './bus/lost-race.js';
-export { isBusOutage } from './bus/outage.js';
+export { hasNoResponders, isBusOutage } from './bus/outage.js';
 export { busAddress, busLeavesLoopback, isLoopback } from './bus/servers.js';
 export { ensureStream, streamApi } from './bus/streams.js';
 export { parseConsoleUrl } from './config/console.js';
@@ -48,10 +49,12 @@ export { messageOf } from './error-message.js';
 export { holdLease } from './lease.js';
 export { createLogger, type LogDestination, type Logger } from './log.js';
 export { PayloadRoom } from './payload-room.js';
+export { RateLimit } from './rate-limit.js';
 export { pause, retryUntil } from './retry.js';
 export { runService, type ServiceOptions } from './run-service.js';
 export { SequenceSource } from './sequence.js';
 export { SharedRecord } from './shared-record.js';
+export { Slots } from './slots.js';
 export { prometheusAddress } from './telemetry/environment.js';
 export { gauge, Stopwatch, type Reading } from './telemetry/instruments.js';
 export { serveMetrics } from './telemetry/scrape-server.js';

@@ -1,4 +1,5 @@
 import { subjectToken } from './bus/layout.js';
+import { hasNoResponders } from './bus/outage.js';
 import type { ServiceContext } from './context.js';
 import { pause, retryUntil } from './retry.js';
 
@@ -32,7 +33,7 @@ export async function holdLease(
       missed = 0;
       return true;
     } catch (error) {
-      return !/no responders/i.test(String(error)) && ++missed < MISSED_PULSES;
+      return !hasNoResponders(error) && ++missed < MISSED_PULSES;
     }
   }
 

@@ -67,7 +67,3 @@ const DEFAULT_FORMATS = FORMAT_NAMES.filter((format) => format !== 'bp4');
 export function formatsOf(url: LinkUrl): readonly FormatName[] {
   return url.options.formats ?? DEFAULT_FORMATS;
 }
-
-export function blobsOf(bytes: BundleBytes): string[] {
-  return bytes.payload?.ranges.map(({ blob }) => blob) ?? [];
-}

@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { DocumentError } from '@caravan/documents';
 import {
+  hasNoResponders,
   messageOf,
   pause,
   subjectToken,
@@ -19,10 +20,7 @@ const CLASH_ATTEMPTS = 12;
 export async function isGone({ bus, service }: ServiceContext, instance: string): Promise<boolean> {
   return bus.connection
     .request(bus.names.pulse(service, instance), '', { timeout: PULSE_TIMEOUT_MS })
-    .then(
-      () => false,
-      (error: unknown) => /no responders/i.test(String(error)),
-    );
+    .then(() => false, hasNoResponders);
 }
 
 /**

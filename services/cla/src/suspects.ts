@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { bundleId, decodeBundle, unlessMalformed } from '@caravan/bundle';
 import type { BundleBytes } from '@caravan/contracts';
+import { hasNoResponders } from '@caravan/platform';
 
 /** A bundle that has come this often, and broken security each time, is refused for good. */
 const MOST_VISITS = 3;
@@ -13,7 +14,8 @@ export async function areToBlame(
   error: unknown,
   emptyCall: (timeoutMs: number) => Promise<unknown>,
 ): Promise<boolean> {
-  if (/no responders|the bus is away/i.test(String((error as Error).cause))) return false;
+  const { cause } = error as Error;
+  if (hasNoResponders(cause) || /the bus is away/.test(String(cause))) return false;
   return emptyCall(PROBE_TIMEOUT_MS).then(
     () => true,
     () => false,

@@ -1,8 +1,7 @@
-import { SequenceSource, type ServiceContext } from '@caravan/platform';
+import { RateLimit, SequenceSource, type ServiceContext } from '@caravan/platform';
 import { Recorder } from './history/recorder.js';
 import { Leases } from './leases.js';
 import { Quotas } from './quotas.js';
-import { RateLimit } from './rate-limit.js';
 import { Router } from './router.js';
 import { Holdings } from './state/holdings.js';
 import { Memory } from './state/memory.js';

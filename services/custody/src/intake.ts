@@ -6,13 +6,12 @@ import {
   type Outcome,
   type ReceiveRequest,
 } from '@caravan/contracts';
-import { InvalidRequestError } from '@caravan/platform';
+import { blobsOf, InvalidRequestError } from '@caravan/platform';
 import type { Agent } from './agent.js';
 import type { Parcel } from './parcel.js';
 import { recordRefusal } from './procedures/deletion.js';
 import { chooseNextHops } from './procedures/forwarding.js';
 import { Reception, STORED } from './procedures/reception.js';
-import { blobsOf } from './store/summary.js';
 
 const PAYLOAD_GONE: Outcome = { verdict: Verdict.RESEND, reason: 'payload-missing', detail: '' };
 const OUT_OF_TURN: Outcome = { verdict: Verdict.RETRY, reason: 'out-of-turn', detail: '' };
@@ -83,7 +82,7 @@ export async function receive(agent: Agent, request: ReceiveRequest): Promise<Ou
   const { origin, admitted, refused, turn, restIsDone } = request;
   if (origin === undefined) throw new InvalidRequestError('a batch needs an origin');
   const hasBlobs = admitted.some(({ bundle }) => bundle?.payload);
-  const blobs = hasBlobs ? admitted.map((one) => [...blobsOf(one)]) : [];
+  const blobs = hasBlobs ? admitted.map(({ bundle }) => blobsOf(bundle?.payload)) : [];
   const check = ({ bundle }: Admitted): Promise<boolean> | boolean =>
     !bundle?.payload || payloads.isWhole(bundle.payload);
 
@@ -103,7 +102,7 @@ export async function receive(agent: Agent, request: ReceiveRequest): Promise<Ou
     const spent = [
       ...blobs.filter((_, at) => isFinal(outcomes[at] ?? STORED)).flat(),
       ...(outcomes.every(isFinal) ? request.spentBlobs : []),
-      ...refused.flatMap((one) => [...blobsOf(one)]),
+      ...refused.flatMap(({ bundle }) => blobsOf(bundle?.payload)),
     ];
     payloads.unhold(blobs.splice(0).flat());
     payloads.discard(spent);

@@ -2,7 +2,6 @@
 import {
   bytesLength,
   compileEidPattern,
-  decodeBundle,
   EidError,
   payloadOf,
   soleNode,
@@ -23,7 +22,7 @@ import {
 import { InvalidRequestError } from '@caravan/platform';
 import { HOLDINGS } from '@caravan/wording';
 import type { Agent } from './agent.js';
-import { bytesOf, forBus, parcelOf, serviceOf, type Parcel } from './parcel.js';
+import { bundleOf, bytesOf, forBus, parcelOf, serviceOf, type Parcel } from './parcel.js';
 import { isActive } from './state/registrations.js';
 import { mayHold } from './store/creation-times.js';
 import type { Shelf, ShelfKind, StoreRecord } from './store/shelf.js';
@@ -134,7 +133,7 @@ export async function listHeld(
   let replyBytes = 0;
   const wanted = { shelf: onShelf, record: mayMatch(filter) };
   const cursor = await walk(store, wanted, request.cursor, ({ record, item }) => {
-    const bundle = decodeBundle(bytesOf(item));
+    const bundle = bundleOf(item);
     if (!source(bundle.primary.source) || !destination(bundle.primary.destination)) return true;
     const parcel = parcelOf(item, bundle);
     if (!hasId(parcel)) return true;

@@ -5,6 +5,7 @@ import {
   handlingOf,
   type Bundle,
   type BundleBytes,
+  type DialectName,
   type Handling,
 } from '@caravan/bundle';
 import type { BundleBytes as BusBytes, Service, StoredItem } from '@caravan/contracts';
@@ -52,6 +53,9 @@ export function withBundle(parcel: Parcel, bundle: Bundle): Parcel {
 export function serviceOf({ item, handling }: Parcel): Service {
   return item.service ?? handling;
 }
+
+/** A dialect as the contracts and the store name it. */
+export const dialectOf = (name: string): DialectName => (name || 'rfc') as DialectName;
 
 /** The fields of an item that are not set. */
 export const BLANK_ITEM: Readonly<StoredItem> = {

@@ -5,13 +5,13 @@ import {
   INLINE_PAYLOAD_BYTES,
   isOwnEndpoint,
   ownIdFor,
+  RateLimit,
   SequenceSource,
   type Config,
   type ServiceContext,
 } from '@caravan/platform';
 import type { Enforcer, Payloads } from '@caravan/policy';
 import type { PolicyStore } from './policy-store.js';
-import { RsaBudget } from './rsa-budget.js';
 
 /** custody numbers its bundles from the same source, and from 1. Some relays keep only 32 bits. */
 const WRAPPER_SEQUENCES = 2 ** 31;
@@ -73,7 +73,7 @@ export class Enforcers {
     blobs: DataStore,
   ) {
     const sequences = new SequenceSource(state, 'wrapper-sequence');
-    const budget = new RsaBudget(config.securityLimits.unauthenticatedRsaPerSecond);
+    const budget = new RateLimit(config.securityLimits.unauthenticatedRsaPerSecond);
     this.node = {
       crypto,
       payloads: payloadsIn(blobs),
@@ -83,7 +83,7 @@ export class Enforcers {
       idFor: (endpoint) => ownIdFor(config, endpoint),
       nowMs: () => Date.now(),
       nextSequence: async () => WRAPPER_SEQUENCES + ((await sequences.take(1)) % WRAPPER_SEQUENCES),
-      affordsRsa: (operations) => budget.take(operations, performance.now()),
+      affordsRsa: (operations) => budget.allows(operations),
       isRotating: rotationTest(crypto),
     };
   }

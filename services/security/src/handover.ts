@@ -1,5 +1,5 @@
 // Hands what was admitted and what was refused of one batch to custody.
-import { isExternal, type BundleBytes, type Data } from '@caravan/bundle';
+import { type BundleBytes } from '@caravan/bundle';
 import {
   Verdict,
   type Admitted,
@@ -9,7 +9,7 @@ import {
   type Refused,
   type Turn,
 } from '@caravan/contracts';
-import { BATCH_BYTES, type Caller, type Logger } from '@caravan/platform';
+import { BATCH_BYTES, blobsOf, type Caller, type Logger } from '@caravan/platform';
 
 const CUSTODY_TIMEOUT_MS = 8000;
 /** Protection makes bundles grow, so one batch may need several calls to custody. */
@@ -25,9 +25,6 @@ interface Call {
   readonly refusedPlaces: number[];
   bytes: number;
 }
-
-export const blobsOf = (data: Data | undefined): string[] =>
-  data && isExternal(data) ? data.ranges.map(({ blob }) => blob) : [];
 
 const inlineBytes = ({ bundle }: Admitted | Refused): number =>
   bundle ? bundle.head.length + bundle.tail.length : 0;

@@ -26,6 +26,7 @@ import {
   type Turn,
 } from '@caravan/contracts';
 import {
+  blobsOf,
   concludeBatch,
   followBatch,
   InvalidRequestError,
@@ -45,7 +46,7 @@ import {
 import { securityReasonCode } from '@caravan/protection';
 import type { CarriedPayloads } from './carried-payloads.js';
 import { watchingPayloads, type Enforcers } from './enforcers.js';
-import { blobsOf, Handover } from './handover.js';
+import { Handover } from './handover.js';
 import { outcomeOf, type Setback, type Setbacks } from './setbacks.js';
 import { factsOf, tracingKeys } from './tracing.js';
 

@@ -3,13 +3,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { EidError, nodeOf, parseEid, toBundleBytes, type NodeId } from '@caravan/bundle';
 import type { PolicyServiceDefinition } from '@caravan/contracts';
 import { DocumentError } from '@caravan/documents';
-import { InvalidRequestError, type Handlers, type ServiceContext } from '@caravan/platform';
+import {
+  InvalidRequestError,
+  UNTOUCHED_MS,
+  type Handlers,
+  type ServiceContext,
+} from '@caravan/platform';
 import { explain, Policy } from '@caravan/policy';
 import type { Enforcers } from './enforcers.js';
 import { POLICY_LEASE_MS, type PolicyStore } from './policy-store.js';
 
-/** How long cla goes on without asking, once Seal has said that nothing is added. */
-const UNTOUCHED_MS = 1000;
 const MAX_POLICY_BYTES = 512 * 1024;
 
 function asRequest<T>(read: () => T): T {

@@ -2,18 +2,17 @@ import { isExternal, NO_BYTES, sliceData, type Data } from '@caravan/bundle';
 import { describeBytes, failure, type Failure } from '@caravan/protection';
 import type { Received, SecurityContext, Subject } from '../context.js';
 import { SCOPE } from '../requests.js';
-import { bytesOf, checkParameters, numberOf, type FieldTypes } from './fields.js';
+import { bytesOf } from './fields.js';
 import { receivingKey, sendingKey } from './keys.js';
 import {
-  describeScope,
-  hasHeaderInScope,
-  receivedScope,
-  sendingScope,
-  writeScope,
-} from './scope.js';
+  describeParameter,
+  readParameters,
+  writeParameters,
+  type ParameterSet,
+} from './parameters.js';
+import { hasHeaderInScope, sendingScope, writeScope } from './scope.js';
 
 const PARAMETER = { iv: 1, variant: 2, wrappedKey: 3, scope: 4 } as const;
-const TYPES: FieldTypes = { 1: 'bytes', 2: 'uint', 3: 'bytes', 4: 'uint' };
 const AUTHENTICATION_TAG = 1;
 const TAG_BYTES = 16;
 /** §4.3.1. */
@@ -22,6 +21,14 @@ const IV_BYTES = { least: 8, sent: 12, most: 16 };
 /** §4.3.2. */
 const DEFAULT = { id: 3, bits: 256 };
 const VARIANTS = [{ id: 1, bits: 128 }, DEFAULT];
+const PARAMETERS: ParameterSet<typeof DEFAULT> = {
+  ids: PARAMETER,
+  types: { 1: 'bytes', 2: 'uint', 3: 'bytes', 4: 'uint' },
+  family: 'AES',
+  variants: VARIANTS,
+  usual: DEFAULT,
+  nameOf: (bits) => `AES-${bits}-GCM`,
+};
 
 function dataOf({ target }: Subject): Data {
   return target === 'primary' ? NO_BYTES : target.data;
@@ -71,9 +78,7 @@ export const BCB_AES_GCM: SecurityContext = {
     const { iv, ciphertext, tag } = made.items[0]!;
     const parameters = [
       { id: PARAMETER.iv, value: iv },
-      { id: PARAMETER.variant, value: variant.id },
-      ...made.wrappedKeys.map((value) => ({ id: PARAMETER.wrappedKey, value })),
-      { id: PARAMETER.scope, value: scope },
+      ...writeParameters(PARAMETERS, variant, made.wrappedKeys, scope),
     ];
     return {
       ok: true,
@@ -85,13 +90,9 @@ export const BCB_AES_GCM: SecurityContext = {
 
   async check(subject, received, crypto) {
     const { parameters } = received;
-    const problem = checkParameters(parameters, TYPES);
-    if (problem) return problem;
-    const variantId = numberOf(parameters, PARAMETER.variant) ?? DEFAULT.id;
-    const variant = VARIANTS.find(({ id }) => id === variantId);
-    if (!variant) return failure('unsupported', `AES variant ${variantId} is not known`);
-    const scope = receivedScope(parameters, PARAMETER.scope);
-    if (typeof scope !== 'number') return scope;
+    const read = readParameters(PARAMETERS, parameters);
+    if (!read.ok) return read;
+    const { variant, scope } = read;
     const iv = bytesOf(parameters, PARAMETER.iv);
     if (iv === undefined || iv.length < IV_BYTES.least || iv.length > IV_BYTES.most) {
       return failure('malformed', `there is no IV of ${IV_BYTES.least} to ${IV_BYTES.most} bytes`);
@@ -122,18 +123,10 @@ export const BCB_AES_GCM: SecurityContext = {
 
   bindsHeader: (parameters) => hasHeaderInScope(parameters, PARAMETER.scope),
 
-  describeParameter({ id, value }) {
-    if (value instanceof Uint8Array) {
-      if (id === PARAMETER.iv) return { name: 'IV', value: describeBytes(value) };
-      return id === PARAMETER.wrappedKey
-        ? { name: 'wrapped key', value: describeBytes(value) }
-        : undefined;
-    }
-    if (id === PARAMETER.scope && typeof value === 'number')
-      return { name: 'scope', value: describeScope(value) };
-    const variant = id === PARAMETER.variant && VARIANTS.find((known) => known.id === value);
-    return variant ? { name: 'AES variant', value: `AES-${variant.bits}-GCM` } : undefined;
-  },
+  describeParameter: (field) =>
+    field.id === PARAMETER.iv && field.value instanceof Uint8Array
+      ? { name: 'IV', value: describeBytes(field.value) }
+      : describeParameter(PARAMETERS, field),
 
   describeResult: ({ id, value }) =>
     id === AUTHENTICATION_TAG && value instanceof Uint8Array

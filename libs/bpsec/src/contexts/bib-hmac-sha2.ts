@@ -4,27 +4,34 @@ import { describeBytes, failure } from '@caravan/protection';
 import { canonicalPrimary } from '../canonical.js';
 import type { SecurityContext, Subject } from '../context.js';
 import { SCOPE } from '../requests.js';
-import { bytesOf, checkParameters, numberOf, type FieldTypes } from './fields.js';
+import { bytesOf } from './fields.js';
 import { receivingKey, sendingKey } from './keys.js';
 import {
-  describeScope,
-  hasHeaderInScope,
-  receivedScope,
-  sendingScope,
-  writeScope,
-} from './scope.js';
+  describeParameter,
+  readParameters,
+  writeParameters,
+  type ParameterSet,
+} from './parameters.js';
+import { hasHeaderInScope, sendingScope, writeScope } from './scope.js';
 
 const PARAMETER = { variant: 1, wrappedKey: 2, scope: 3 } as const;
-const TYPES: FieldTypes = { 1: 'uint', 2: 'bytes', 3: 'uint' };
 const EXPECTED_HMAC = 1;
 
 /** §3.3.1. */
-const VARIANTS: readonly { id: number; bits: number; hash: HashName }[] = [
+const DEFAULT = { id: 6, bits: 384, hash: 'sha384' as HashName };
+const VARIANTS: readonly (typeof DEFAULT)[] = [
   { id: 5, bits: 256, hash: 'sha256' },
-  { id: 6, bits: 384, hash: 'sha384' },
+  DEFAULT,
   { id: 7, bits: 512, hash: 'sha512' },
 ];
-const DEFAULT = { id: 6, bits: 384 };
+const PARAMETERS: ParameterSet<typeof DEFAULT> = {
+  ids: PARAMETER,
+  types: { 1: 'uint', 2: 'bytes', 3: 'uint' },
+  family: 'SHA',
+  variants: VARIANTS,
+  usual: DEFAULT,
+  nameOf: (bits) => `HMAC-SHA-${bits}`,
+};
 
 /** §3.7: the integrity-protected plaintext. Example A.3 shows that the primary block goes in a byte string. */
 function ippt(subject: Subject, scope: number): Data[] {
@@ -47,22 +54,14 @@ export const BIB_HMAC_SHA2: SecurityContext = {
     const key = sendingKey(request, variant.bits / 8);
     const made = await crypto.mac({ key, hash: variant.hash, message: ippt(subject, scope) });
     if (!made.ok) return made;
-    const parameters = [
-      { id: PARAMETER.variant, value: variant.id },
-      ...made.wrappedKeys.map((value) => ({ id: PARAMETER.wrappedKey, value })),
-      { id: PARAMETER.scope, value: scope },
-    ];
+    const parameters = writeParameters(PARAMETERS, variant, made.wrappedKeys, scope);
     return { ok: true, parameters, results: [{ id: EXPECTED_HMAC, value: made.mac }] };
   },
 
   async check(subject, { parameters, results, key }, crypto) {
-    const problem = checkParameters(parameters, TYPES);
-    if (problem) return problem;
-    const variantId = numberOf(parameters, PARAMETER.variant) ?? DEFAULT.id;
-    const variant = VARIANTS.find(({ id }) => id === variantId);
-    if (!variant) return failure('unsupported', `SHA variant ${variantId} is not known`);
-    const scope = receivedScope(parameters, PARAMETER.scope);
-    if (typeof scope !== 'number') return scope;
+    const read = readParameters(PARAMETERS, parameters);
+    if (!read.ok) return read;
+    const { variant, scope } = read;
     const mac = bytesOf(results, EXPECTED_HMAC);
     if (mac?.length !== variant.bits / 8) {
       return failure('invalid', `there is no HMAC of ${variant.bits / 8} bytes among the results`);
@@ -80,17 +79,7 @@ export const BIB_HMAC_SHA2: SecurityContext = {
 
   bindsHeader: (parameters) => hasHeaderInScope(parameters, PARAMETER.scope),
 
-  describeParameter({ id, value }) {
-    if (value instanceof Uint8Array) {
-      return id === PARAMETER.wrappedKey
-        ? { name: 'wrapped key', value: describeBytes(value) }
-        : undefined;
-    }
-    if (id === PARAMETER.scope && typeof value === 'number')
-      return { name: 'scope', value: describeScope(value) };
-    const variant = id === PARAMETER.variant && VARIANTS.find((known) => known.id === value);
-    return variant ? { name: 'SHA variant', value: `HMAC-SHA-${variant.bits}` } : undefined;
-  },
+  describeParameter: (field) => describeParameter(PARAMETERS, field),
 
   describeResult: ({ id, value }) =>
     id === EXPECTED_HMAC && value instanceof Uint8Array

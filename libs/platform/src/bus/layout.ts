@@ -4,6 +4,9 @@ import type { Config } from '../config/load.js';
 export const SERVICE_NAMES = ['cla', 'security', 'keys', 'custody', 'routing', 'gateway'] as const;
 export type ServiceName = (typeof SERVICE_NAMES)[number];
 
+/** How long cla may go by the word of security that it would add nothing to a link's bundles. */
+export const UNTOUCHED_MS = 1000;
+
 export interface BusRole {
   /** The contracts that it serves, by their protobuf names. */
   readonly serves: readonly string[];

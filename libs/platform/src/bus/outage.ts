@@ -31,6 +31,11 @@ export function isBusOutage(error: unknown): boolean {
   return error instanceof Error && (OUTAGE_ERRORS.has(error.name) || isBusOutage(error.cause));
 }
 
+/** Whether a request failed because nobody listens on its subject. One who is slow or paused does. */
+export function hasNoResponders(error: unknown): boolean {
+  return /no responders/i.test(String(error));
+}
+
 /** Repeats a step, which must be safe to repeat, for as long as an ordinary outage lasts. */
 export async function throughOutage<T>(bus: Bus, attempt: () => Promise<T>): Promise<T> {
   const giveUpAt = performance.now() + PATIENCE_MS;

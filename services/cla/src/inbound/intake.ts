@@ -7,52 +7,24 @@ import {
   type Origin,
   type Outcome,
 } from '@caravan/contracts';
-import {
-  BATCH_BYTES,
-  INLINE_PAYLOAD_BYTES,
-  pause,
-  startTrace,
-  withTrace,
-  type BundleSpan,
-  type LinkUrl,
-} from '@caravan/platform';
+import { blobsOf, pause, startTrace, withTrace, type LinkUrl } from '@caravan/platform';
 import type { Answer } from '@caravan/tcpcl';
 import type { Cla } from '../cla.js';
-import { blobsOf, formatsOf } from '../link.js';
+import { formatsOf } from '../link.js';
 import { Admission } from './admission.js';
+import {
+  Backlog,
+  BATCH_BUNDLES,
+  isWaiting,
+  isWorthFollowing,
+  type Answerable,
+  type Entry,
+} from './backlog.js';
 
-const BATCH_BUNDLES = 1024;
-/** A link is not read while this much waits for its verdict. */
-const WINDOW = { weight: 4 * 1024 * 1024, bundles: 8192, large: 8, spooledBytes: 2 ** 26 };
-/** Past this for all links together, each gets only one batch at a time. */
-const ALL_LINKS_BYTES = 64 * 1024 * 1024;
 /** How long bundles are still offered after their sender, who has kept them, has gone. */
 const ORPHAN_PATIENCE_MS = 30_000;
-const DATAGRAM_WINDOWS = 4;
-/** A batch needs several carried payloads to be worth its calls and its flush. */
-const CARRIED_BYTES_PER_WEIGHT = 4;
 const MAX_PAUSE_MS = 1000;
 const HOLDING = 'the sender is held back: ';
-
-export interface Answerable {
-  answer(answer: Answer): void;
-  /** Whether the sender has given up on an answer, and kept the bundle. */
-  abandoned?(): boolean;
-}
-
-interface Entry {
-  /** Undefined while its payload is still being written. */
-  bundle: BundleBytes | undefined;
-  heldBytes: number;
-  /** What it counts for in a batch and in the link's window. */
-  weight: number;
-  readonly large: boolean;
-  readonly reply: Answerable;
-  answered: boolean;
-  readonly span: BundleSpan | undefined;
-}
-
-const isWaiting = ({ answered }: Entry): boolean => !answered;
 
 export function originOf(url: LinkUrl, neighbour: string, proven: boolean): Origin {
   const formats = [...formatsOf(url)];
@@ -72,21 +44,9 @@ export interface IntakeOptions {
   readonly progressed?: () => void;
 }
 
-/** Half a batch is worth its own calls and its own flush. Less waits for the batch ahead of it. */
-function isWorthFollowing(batch: readonly Entry[]): boolean {
-  const bytes = batch.reduce(
-    (sum, { weight, bundle }) => sum + weight + (bundle?.payload?.length ?? 0),
-    0,
-  );
-  return 2 * bytes >= BATCH_BYTES || 2 * batch.length >= BATCH_BUNDLES;
-}
-
-/** The bundles of one link that wait for their verdict. At most two batches are under way. */
+/** Gets each bundle of one link its verdict, and answers it. At most two batches are under way. */
 export class Intake {
-  private entries: Entry[] = [];
-  private weight = 0;
-  private large = 0;
-  private spooledBytes = 0;
+  private readonly backlog: Backlog;
   private running = false;
   private giveUpAtMs = Infinity;
   /** Called when a bundle is ready, or a batch has its verdicts. */
@@ -97,6 +57,7 @@ export class Intake {
     private readonly cla: Cla,
     private readonly options: IntakeOptions,
   ) {
+    this.backlog = new Backlog(cla);
     this.admission = new Admission(cla, options.origin, options.truncated ?? false);
   }
 
@@ -105,16 +66,12 @@ export class Intake {
   }
 
   get congested(): boolean {
-    if (this.entries.length >= WINDOW.bundles || this.large >= WINDOW.large) return true;
-    if (this.spooledBytes > WINDOW.spooledBytes) return true;
-    return this.weight > (this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 0 : WINDOW.weight);
+    return this.backlog.congested;
   }
 
   /** For links that cannot stop reading, and have to drop instead: that comes later. */
   get saturated(): boolean {
-    const share = Math.max(this.entries.length / WINDOW.bundles, this.weight / WINDOW.weight);
-    const limit = this.cla.heldInboundBytes > ALL_LINKS_BYTES ? 1 : DATAGRAM_WINDOWS;
-    return share >= limit || this.large >= WINDOW.large;
+    return this.backlog.saturated;
   }
 
   /** The answer is `accepted` once the bundle is stored, or dropped with a recorded reason. */
@@ -122,18 +79,8 @@ export class Intake {
     const large = bundle instanceof Promise;
     const { link, neighbour } = this.options.origin;
     const span = startTrace('cla.receive')?.note({ link, neighbour });
-    const entry: Entry = {
-      bundle: undefined,
-      heldBytes: 0,
-      weight: 0,
-      large,
-      reply,
-      answered: false,
-      span,
-    };
-    this.entries.push(entry);
+    const entry = this.backlog.add(large, reply, span);
     if (!large) return this.ready(entry, bundle);
-    this.large++;
     const written = bundle.then(
       (whole) => this.ready(entry, whole),
       (error: unknown) => {
@@ -151,13 +98,7 @@ export class Intake {
   }
 
   private ready(entry: Entry, bundle: BundleBytes): void {
-    entry.bundle = withTrace(bundle, entry.span);
-    entry.heldBytes = bundle.head.length + bundle.tail.length;
-    this.spooledBytes += bundle.payload?.length ?? 0;
-    const isCarried = entry.heldBytes > INLINE_PAYLOAD_BYTES && this.carries;
-    entry.weight = Math.ceil(entry.heldBytes / (isCarried ? CARRIED_BYTES_PER_WEIGHT : 1));
-    this.weight += entry.weight;
-    this.cla.heldInboundBytes += entry.heldBytes;
+    this.backlog.fill(entry, withTrace(bundle, entry.span), this.carries);
     this.run();
   }
 
@@ -216,7 +157,7 @@ export class Intake {
       this.wake?.();
     };
     admitting.then(ended, ended);
-    const from = this.entries.indexOf(batch.at(-1) as Entry) + 1;
+    const from = this.backlog.placeAfter(batch);
     while (isUnderWay && from > 0) {
       const next = this.batchFrom(from);
       if (isWorthFollowing(next)) return next;
@@ -227,19 +168,12 @@ export class Intake {
   }
 
   private dropAnswered(): void {
-    this.entries = this.entries.filter(isWaiting);
+    this.backlog.dropAnswered();
     this.options.progressed?.();
   }
 
   private batchFrom(from: number): Entry[] {
-    const limit = this.admission.suspicious ? 1 : BATCH_BUNDLES;
-    let end = from;
-    for (let bytes = 0; bytes < BATCH_BYTES && end - from < limit; end++) {
-      const entry = this.entries[end];
-      if (entry?.bundle === undefined) break;
-      bytes += entry.weight;
-    }
-    return this.entries.slice(from, end);
+    return this.backlog.batchFrom(from, this.admission.suspicious ? 1 : BATCH_BUNDLES);
   }
 
   private async admit(batch: readonly Entry[], follows: boolean): Promise<Verdict[]> {
@@ -265,17 +199,13 @@ export class Intake {
   }
 
   private finish(entry: Entry, answer: Answer): void {
-    entry.answered = true;
-    this.weight -= entry.weight;
-    this.cla.heldInboundBytes -= entry.heldBytes;
-    if (entry.large) this.large--;
+    this.backlog.answered(entry);
     if (entry.bundle?.payload) {
       const { renewals, deadline } = this.cla;
-      this.spooledBytes -= entry.bundle.payload.length;
       // The start of a broken transfer is the only copy, and outlives a service that stops.
       const comesAgain = answer !== 'accepted' && !deadline.aborted && !this.options.truncated;
-      if (comesAgain) renewals.discard(blobsOf(entry.bundle));
-      else renewals.release(blobsOf(entry.bundle));
+      if (comesAgain) renewals.discard(blobsOf(entry.bundle.payload));
+      else renewals.release(blobsOf(entry.bundle.payload));
     }
     entry.span?.end(answer === 'accepted' ? undefined : answer);
     entry.reply.answer(answer);

@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { AdmitRequest, type BundleBytes, type Origin } from '@caravan/contracts';
-import { pause, streamApi } from '@caravan/platform';
+import { blobsOf, pause, streamApi } from '@caravan/platform';
 import type { Arrival } from '@caravan/tcpcl';
 import type { Cla } from '../cla.js';
-import { blobsOf } from '../link.js';
 import { isGone } from '../replicas.js';
 import type { Assembly } from './assembly.js';
 import { Intake } from './intake.js';
@@ -22,7 +21,7 @@ async function erase({ context: { bus, service } }: Cla, key: string): Promise<v
 
 /** Offers the start of a broken transfer until it is judged. False if the service stops first. */
 function admitPrefix(cla: Cla, origin: Origin, prefix: BundleBytes): Promise<boolean> {
-  cla.renewals.hold(blobsOf(prefix));
+  cla.renewals.hold(blobsOf(prefix.payload));
   return new Promise((resolve) => {
     const answer = (): void => resolve(!cla.deadline.aborted);
     new Intake(cla, { origin, truncated: true }).offer(prefix, { answer });

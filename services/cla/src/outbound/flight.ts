@@ -8,9 +8,9 @@ import {
   type TakeResponse,
   type Ticket,
 } from '@caravan/contracts';
-import type { BundleSpan } from '@caravan/platform';
+import { blobsOf, type BundleSpan } from '@caravan/platform';
 import type { Cla } from '../cla.js';
-import { blobsOf, type Link, type Transfer, type TransferResult } from '../link.js';
+import { type Link, type Transfer, type TransferResult } from '../link.js';
 import { Fates, keptPayloadBytes } from './fate.js';
 import { isSuspect } from './sealer.js';
 import { Settlement } from './settlement.js';
@@ -99,8 +99,9 @@ export class Flight {
 
   /** The blobs that security made for this one transfer. */
   private holdNewBlobs(outgoing: Outgoing, parts: readonly BundleBytes[]): readonly string[] {
-    const stored = new Set(blobsOf(outgoing.bundle as BundleBytes));
-    const made = [...new Set(parts.flatMap(blobsOf))].filter((blob) => !stored.has(blob));
+    const stored = new Set(blobsOf(outgoing.bundle?.payload));
+    const used = new Set(parts.flatMap(({ payload }) => blobsOf(payload)));
+    const made = [...used].filter((blob) => !stored.has(blob));
     this.cla.renewals.hold(made);
     return made;
   }

@@ -1,13 +1,11 @@
 import { bytesLength, decodeBundle, detectFormat, lacksPayloadCrc } from '@caravan/bundle';
 import { Verdict, type BundleBytes, type Outcome, type Sealed } from '@caravan/contracts';
-import { messageOf } from '@caravan/platform';
+import { messageOf, UNTOUCHED_MS } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 import { securityTimeoutMs } from '../inbound/admission.js';
 import { formatsOf, type Link } from '../link.js';
 import { areToBlame } from '../suspects.js';
 
-/** How long security's word holds that it would add nothing. */
-const UNTOUCHED_MS = 1000;
 /** Each call that fails is given longer, so that the last outlasts security's own wait for keys. */
 const STRIKES_BEFORE_BLAME = 4;
 

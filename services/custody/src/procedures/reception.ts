@@ -8,13 +8,20 @@ import {
   unprocessableBlocks,
   wholeBundleId,
   type Reason,
-  type DialectName,
   type ReportKind,
 } from '@caravan/bundle';
 import { OriginKind, Verdict, type Admitted, type Origin, type Outcome } from '@caravan/contracts';
 import { isOwnEndpoint } from '@caravan/platform';
 import type { Agent } from '../agent.js';
-import { BLANK_ITEM, bundleOf, parcelOf, serviceOf, withBundle, type Parcel } from '../parcel.js';
+import {
+  BLANK_ITEM,
+  bundleOf,
+  dialectOf,
+  parcelOf,
+  serviceOf,
+  withBundle,
+  type Parcel,
+} from '../parcel.js';
 import type { Allowance, Shortage } from '../quotas.js';
 import { memoryOf } from '../state/memory.js';
 import { Transaction } from '../transaction.js';
@@ -255,7 +262,6 @@ export class Reception {
   }
 }
 
-const dialectOf = (name: string): DialectName => (name || 'rfc') as DialectName;
 const reassemblyMemory = ({ bundle }: Parcel): string =>
   memoryOf(wholeBundleId(bundle), 'reassembled');
 

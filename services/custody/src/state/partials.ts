@@ -1,6 +1,6 @@
-import { decodeBundle, payloadOf, wholeBundleId, type Bundle } from '@caravan/bundle';
+import { payloadOf, wholeBundleId, type Bundle } from '@caravan/bundle';
 import type { PayloadRange, StoredItem } from '@caravan/contracts';
-import { bytesOf } from '../parcel.js';
+import { bundleOf } from '../parcel.js';
 import type { Held, StoreRecord } from '../store/shelf.js';
 import type { StoreWatcher } from '../store/store.js';
 import { addTo } from '../store/summary.js';
@@ -60,7 +60,7 @@ export class Partials implements StoreWatcher {
   }
 
   added({ record, index, item }: Held): void {
-    const fragment = decodeBundle(bytesOf(item));
+    const fragment = bundleOf(item);
     const totalLength = fragment.primary.fragment?.totalLength ?? 0;
     const key = partialKey(fragment);
     const partial = this.byKey.get(key) ?? new PartialBundle(totalLength);
@@ -77,7 +77,7 @@ export class Partials implements StoreWatcher {
   }
 
   removed(held: Held): void {
-    const key = partialKey(decodeBundle(bytesOf(held.item)));
+    const key = partialKey(bundleOf(held.item));
     const partial = this.byKey.get(key);
     partial?.remove(held);
     this.fragments--;

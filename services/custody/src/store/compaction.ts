@@ -1,6 +1,7 @@
 import { BATCH_BYTES } from '@caravan/platform';
+import { inRecords } from './record-size.js';
 import { FREE, stateOf, type Held, type Shelf, type StoreRecord } from './shelf.js';
-import { inRecords, type Store } from './store.js';
+import { type Store } from './store.js';
 
 /** The head of a queue is about to leave, and is not worth rewriting. */
 const RECORDS_LEFT_ALONE = 256;

@@ -116,3 +116,15 @@ export const isGone = (place: Place): boolean => stateOf(place) === GONE;
 export const samePlace = (a: Place, b: Place): boolean =>
   a.record === b.record && a.index === b.index;
 export const placeKey = ({ record, index }: Place): string => `${record.seq}.${index}`;
+
+export function byRecord<P extends Place>(places: readonly P[]): Map<StoreRecord, P[]> {
+  const groups = new Map<StoreRecord, P[]>();
+  let group: P[] = [];
+  for (const place of places) {
+    if (group[0]?.record !== place.record) {
+      groups.set(place.record, (group = groups.get(place.record) ?? []));
+    }
+    group.push(place);
+  }
+  return groups;
+}

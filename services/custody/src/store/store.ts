@@ -5,13 +5,15 @@ import {
   type StoredItem,
   type Ticket,
 } from '@caravan/contracts';
-import { BATCH_BYTES, type ServiceContext } from '@caravan/platform';
+import { BATCH_BYTES, blobsOf, type ServiceContext } from '@caravan/platform';
 import { Catalogue } from './catalogue.js';
 import { Journal } from './journal.js';
 import { Payloads } from './payloads.js';
 import { RecordCache } from './record-cache.js';
+import { inRecords, MAX_ITEMS } from './record-size.js';
 import {
   BUSY,
+  byRecord,
   FREE,
   GONE,
   isGone,
@@ -23,15 +25,7 @@ import {
   type ShelfAddress,
 } from './shelf.js';
 import { STORE_VERSION } from './streams.js';
-import { blobsOf, inlineBytes, summarise, type Summary } from './summary.js';
-
-/** One record, and so one flush and one deletion, serves a whole batch with what is added to it. */
-const MAX_ITEMS = 1024;
-const MAX_RECORD_BYTES = 1.5 * BATCH_BYTES;
-/** Keeps a record's label, which lists blobs and accounts, within a message header. */
-const MAX_LABEL_TEXT = 24_000;
-/** What an account takes in a label besides its node's name. */
-const ACCOUNT_TEXT = 26;
+import { inlineBytes, summarise, type Summary } from './summary.js';
 
 /** Keeps something in step with the store. It also sees, at start, what `wants` asks for. */
 export interface StoreWatcher {
@@ -205,7 +199,7 @@ export class Store {
       if (isGone(one)) continue;
       record.setState(one.index, GONE);
       unstruck.indexes.push(one.index);
-      if (one.item.bundle?.payload) unstruck.blobs.push(...blobsOf(one.item));
+      if (one.item.bundle?.payload) unstruck.blobs.push(...blobsOf(one.item.bundle.payload));
       for (const watcher of watchers) watcher.removed(one);
     }
     if (unstruck.indexes.length === before) return;
@@ -265,37 +259,4 @@ function labelOf(
 ): RecordLabel {
   const common = { version: STORE_VERSION, shelf: shelf.name, strikesRecord: 0, struck: [] };
   return { ...common, ...summary, position, replaces };
-}
-
-/** Cuts a run of items into the records that they fill. */
-export function inRecords<Item extends StoredItem>(items: readonly Item[]): Item[][] {
-  const records: Item[][] = [];
-  let current: Item[] = [];
-  let bytes = 0;
-  let text = 0;
-  for (const item of items) {
-    if (current.length === MAX_ITEMS || bytes >= MAX_RECORD_BYTES || text >= MAX_LABEL_TEXT) {
-      records.push(current);
-      [current, bytes, text] = [[], 0, 0];
-    }
-    const before = current.at(-1);
-    current.push(item);
-    bytes += inlineBytes(item);
-    if (item.neighbour !== before?.neighbour) text += ACCOUNT_TEXT + item.neighbour.length;
-    if (item.sourceNode !== before?.sourceNode) text += ACCOUNT_TEXT + item.sourceNode.length;
-    text += 40 * (item.bundle?.payload?.ranges.length ?? 0);
-  }
-  return current.length > 0 ? [...records, current] : records;
-}
-
-function byRecord<P extends Place>(places: readonly P[]): Map<StoreRecord, P[]> {
-  const groups = new Map<StoreRecord, P[]>();
-  let group: P[] = [];
-  for (const place of places) {
-    if (group[0]?.record !== place.record) {
-      groups.set(place.record, (group = groups.get(place.record) ?? []));
-    }
-    group.push(place);
-  }
-  return groups;
 }

@@ -1,5 +1,6 @@
 import { remembering } from '@caravan/bundle';
 import type { Charge, StoredItem } from '@caravan/contracts';
+import { blobsOf } from '@caravan/platform';
 
 /** What the index knows of a record's items without reading them. A record's label has the same. */
 export interface Summary {
@@ -29,10 +30,6 @@ export function inlineBytes({ bundle }: StoredItem): number {
 
 export function storedBytes(item: StoredItem): number {
   return inlineBytes(item) + (item.bundle?.payload?.length ?? 0);
-}
-
-export function blobsOf(item: Pick<StoredItem, 'bundle'>): Set<string> {
-  return new Set(item.bundle?.payload?.ranges.map(({ blob }) => blob));
 }
 
 export function addTo<Key>(totals: Map<Key, number>, key: Key, amount: number): number {
@@ -65,7 +62,7 @@ export function summarise(items: readonly StoredItem[]): Summary {
     firstCreated = Math.min(firstCreated, item.creationTime);
     lastCreated = Math.max(lastCreated, item.creationTime);
     custodial ||= item.custody !== undefined;
-    if (item.bundle?.payload) blobs.push(...blobsOf(item));
+    if (item.bundle?.payload) blobs.push(...blobsOf(item.bundle.payload));
     uncharged += size;
     const next = items[at + 1];
     if (next?.neighbour === item.neighbour && next.sourceNode === item.sourceNode) continue;

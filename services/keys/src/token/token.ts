@@ -1,5 +1,5 @@
 import { CryptoUnavailableError } from '@caravan/crypto';
-import { Stopwatch } from '@caravan/platform';
+import { Slots, Stopwatch } from '@caravan/platform';
 import ck, { type Handle, type PKCS11, type Template } from 'pkcs11js';
 
 /** The codes after which only a new login helps. */
@@ -45,8 +45,7 @@ export class Token {
   /** Why this login is of no more use. */
   lost: string | undefined;
   private readonly idle: Handle[] = [];
-  private readonly waiting: (() => void)[] = [];
-  private busy = 0;
+  private readonly pool: Slots;
   private readonly inline = new Stopwatch('token.duration_seconds', { thread: 'main' });
   private readonly threaded = new Stopwatch('token.duration_seconds', { thread: 'pool' });
   /** The library does not keep the input of a call on another thread from being collected. */
@@ -54,10 +53,11 @@ export class Token {
 
   constructor(
     readonly login: Login,
-    private readonly poolSize: number,
+    poolSize: number,
     private readonly onLost: () => void,
   ) {
     this.api = login.api;
+    this.pool = new Slots(poolSize);
     this.mechanisms = new Set(this.api.C_GetMechanismList(login.slot));
   }
 
@@ -75,19 +75,13 @@ export class Token {
   }
 
   /** Lends a session, for calls that run on another thread. */
-  async pooled<T>(work: (session: Handle) => Promise<T>): Promise<T> {
-    if (this.busy < this.poolSize) this.busy++;
-    else await new Promise<void>((resume) => this.waiting.push(resume));
-    try {
+  pooled<T>(work: (session: Handle) => Promise<T>): Promise<T> {
+    return this.pool.run(async () => {
       const session = this.idle.pop() ?? this.open();
       const result = await this.within(session, work);
       this.idle.push(session);
       return result;
-    } finally {
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.busy--;
-    }
+    });
   }
 
   /** Opens a session for an operation in many parts, which may take long. */

@@ -1,12 +1,12 @@
 import type { CryptoServiceClient } from '@caravan/contracts';
 import type { DataStore } from '@caravan/crypto';
 import type { EncodedCall } from '@caravan/keys-rpc';
+import { Slots } from '@caravan/platform';
 import { StreamedCall, type Streamed } from './streamed-call.js';
 
 /** Runs operations on external data, a few at a time so that memory stays flat. */
 export class Streamer {
-  private running = 0;
-  private readonly waiting: (() => void)[] = [];
+  private readonly slots: Slots;
   /** The longest idle comes first. */
   private idle: StreamedCall[] = [];
 
@@ -14,21 +14,17 @@ export class Streamer {
     private readonly client: CryptoServiceClient,
     private readonly store: DataStore,
     private readonly atOnce: number,
-  ) {}
+  ) {
+    this.slots = new Slots(atOnce);
+  }
 
-  async perform(operation: EncodedCall): Promise<Streamed> {
-    if (this.running < this.atOnce) this.running++;
-    else await new Promise<void>((resume) => this.waiting.push(resume));
-    try {
+  perform(operation: EncodedCall): Promise<Streamed> {
+    return this.slots.run(async () => {
       const call = this.takeIdle(operation) ?? new StreamedCall(this.client, this.store);
       const streamed = await call.perform(operation);
       this.idle.push(call);
       return streamed;
-    } finally {
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.running--;
-    }
+    });
   }
 
   /** Best is the call that has kept the input. What another has kept is spared while there is room. */

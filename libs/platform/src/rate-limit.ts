@@ -1,19 +1,20 @@
 /** A token bucket that holds one second's worth. */
 export class RateLimit {
   private tokens: number;
-  private filledAt = performance.now();
+  private filledAtMs = performance.now();
 
   constructor(private readonly perSecond: number) {
     this.tokens = perSecond;
   }
 
-  allows(): boolean {
-    const now = performance.now();
-    const earned = ((now - this.filledAt) / 1000) * this.perSecond;
+  /** A large cost may overdraw it, so that nothing waits for ever. */
+  allows(cost = 1): boolean {
+    const nowMs = performance.now();
+    const earned = ((nowMs - this.filledAtMs) / 1000) * this.perSecond;
     this.tokens = Math.min(this.perSecond, this.tokens + earned);
-    this.filledAt = now;
+    this.filledAtMs = nowMs;
     if (this.tokens < 1) return false;
-    this.tokens--;
+    this.tokens -= cost;
     return true;
   }
 }
