@@ -134,6 +134,14 @@ describe('keys in the token', () => {
     reads.mockRestore();
   });
 
+  test('several streamed items of one operation each get their own output', async () => {
+    const parts = [LARGE.subarray(0, 300_000), LARGE.subarray(1, 400_000)];
+    const items = parts.map((bytes) => ({ plaintext: blobs.put(bytes) }));
+    const sealed = await seal(crypto, { owner }, 0, { items });
+    const opened = await open(crypto, { owner }, sealed.items);
+    expect(opened.items.map((data, at) => blobs.get(data).equals(parts[at]))).toEqual([true, true]);
+  });
+
   test('a streamed call ends after one operation unless asked, and keeps no more than 2 MiB', async () => {
     const outcomesOf = async (chunk, keeping) => {
       const call = keys.rawClient('security').performStreamed();
@@ -284,13 +292,26 @@ describe("other people's bundles, with their keys in the token", () => {
   });
 });
 
-test('a key service that has only the call for a single batch is still used', async () => {
+test('a key service that takes one batch or operation in a call is still used', async () => {
   const { ca, cert, key } = readTlsFiles(keys.config, 'keys');
   const pairs = [{ private_key: key, cert_chain: cert }];
   const [older, real] = [new Server(), keys.rawClient('security')];
   older.addService(
-    { perform: CryptoServiceService.perform },
-    { perform: ({ request }, reply) => real.perform(request, reply) },
+    {
+      perform: CryptoServiceService.perform,
+      performStreamed: CryptoServiceService.performStreamed,
+    },
+    {
+      perform: ({ request }, reply) => real.perform(request, reply),
+      performStreamed(call) {
+        const onward = real.performStreamed();
+        call.on('data', ({ method, operation, chunk, endsInput }) => {
+          const understood = endsInput ? { endsInput } : { method, operation, chunk };
+          onward.write(PerformStreamedRequest.create(understood));
+        });
+        onward.pipe(call);
+      },
+    },
   );
   const bind = promisify(older.bindAsync.bind(older));
   const port = await bind('127.0.0.1:0', ServerCredentials.createSsl(ca, pairs, true));
@@ -300,6 +321,11 @@ test('a key service that has only the call for a single batch is still used', as
     const expected = node.createHmac('sha256', HMAC).update(Buffer.concat(MESSAGE)).digest();
     for (let round = 0; round < 2; round++) {
       expect(expected.equals((await macOf(client, { name: 'hmac' })).mac)).toBe(true);
+      const message = [MESSAGE[0], blobs.put(MESSAGE[1])];
+      const { mac } = await client.mac({ key: { owner }, hash: 'sha256', message });
+      expect(expected.equals(mac)).toBe(true);
+      const { items } = await seal(client, { owner }, message[1]);
+      expect(decryptElsewhere(AES, items[0])).toEqual(MESSAGE[1]);
     }
   } finally {
     client.close();

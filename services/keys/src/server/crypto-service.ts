@@ -4,7 +4,6 @@ import {
   type CryptoServiceServer,
   type PerformRequest,
   type PerformResponse,
-  type PerformStreamedRequest,
 } from '@caravan/contracts';
 import { CryptoUnavailableError } from '@caravan/crypto';
 import { decodeMethod, type Performer } from '@caravan/keys-rpc';
@@ -13,7 +12,7 @@ import type { Engine } from '../engine/engine.js';
 import type { Access } from './access.js';
 import type { Activity } from './activity.js';
 import { statusOf } from './status.js';
-import { CallEndedError, StreamedData } from './streamed-data.js';
+import { CallEndedError, StreamedData, type StreamedOperation } from './streamed-data.js';
 
 const NO_METHOD: Performer = () => Promise.reject(new RangeError('the operation has no method'));
 
@@ -71,14 +70,14 @@ export function cryptoService(
     return { outcomes };
   }
 
-  async function performStream(data: StreamedData, first: PerformStreamedRequest): Promise<void> {
+  async function performStream(
+    data: StreamedData,
+    { method, operation }: StreamedOperation,
+  ): Promise<void> {
     const since = performance.now();
-    const { method, operation, stayOpen } = first;
-    if (operation === undefined) throw new RangeError('the stream has data, but no operation');
-    data.staysOpen = stayOpen;
     const outcome = await performerFor(method)(engine.over(data), operation).catch(outcomeOfFault);
     count(1, since);
-    await data.send({ outcome });
+    await data.conclude(outcome);
   }
 
   return {
@@ -104,7 +103,7 @@ export function cryptoService(
       const run = async (): Promise<void> => {
         access.requireUser(call);
         const data = new StreamedData(call);
-        do await activity.track(performStream(data, await data.next()));
+        do await activity.track(performStream(data, await data.nextOperation()));
         while (data.staysOpen);
         call.end();
       };

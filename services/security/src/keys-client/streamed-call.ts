@@ -22,7 +22,10 @@ const BLANK: PerformStreamedRequest = {
   endsInput: false,
   stayOpen: false,
   keeping: Keeping.UNSPECIFIED,
+  offersInput: false,
 };
+
+type Fields = Partial<PerformStreamedRequest>;
 
 export interface Streamed {
   readonly outcome: CryptoOutcome;
@@ -90,50 +93,69 @@ export class StreamedCall {
   private async exchange({ method, operation, inputs = [] }: EncodedCall): Promise<Streamed> {
     // What has been through a cipher is replaced, and not needed again.
     const keeps = operation.items.length === 0;
+    // Output comes back while the input is still going out.
+    const supply = (input: Message = [], first: Fields = {}): void =>
+      void this.supply(input, keeps, first).catch((error: unknown) => this.end(error));
+    const opening = { method, operation, stayOpen: true };
+    if (this.staysOpen && inputs.length === 1) supply(inputs[0], { ...opening, offersInput: true });
+    else await this.send(opening);
+
     const outputs: Data[] = [];
     let writer: DataWriter | undefined;
-    await this.send({ method, operation, stayOpen: true });
     for (;;) {
       const next = await this.responses.next();
       if (next.done) throw outage(new Error('it ended the call with no answer'));
       this.stall?.refresh();
       const { outcome, wantsInput, chunk, endsOutput, staysOpen } = next.value;
       this.staysOpen ||= staysOpen;
-      if (outcome) {
-        if (!keeps) this.kept = undefined;
-        return { outcome, outputs };
-      }
-      // Output comes back while the input is still going out.
-      if (wantsInput !== undefined) {
-        this.supply(inputs[wantsInput] ?? [], keeps).catch((error: unknown) => this.end(error));
-      }
+      if (wantsInput !== undefined) supply(inputs[wantsInput]);
       if (chunk.length > 0) await (writer ??= this.store.writer()).write(chunk);
       if (endsOutput) {
         outputs.push(writer ? await writer.finish() : NO_BYTES);
         writer = undefined;
       }
+      if (outcome === undefined) continue;
+      if (!keeps) this.kept = undefined;
+      return { outcome, outputs };
     }
   }
 
-  private async supply(input: Message, keeps: boolean): Promise<void> {
-    for (const part of input) {
-      if (!isExternal(part)) await this.send({ chunk: part });
-      else if (part === this.kept) await this.send({ keeping: Keeping.REPEAT });
-      else await this.sendStored(part, keeps && this.staysOpen && part.length <= MAX_KEPT_BYTES);
+  /** Each message wakes both services, so the operation and the input's end go with its pieces. */
+  private async supply(input: Message, keeps: boolean, first: Fields): Promise<void> {
+    let unsent: Fields | undefined;
+    for await (const piece of this.piecesOf(input, keeps && this.staysOpen)) {
+      if (unsent) await this.send(unsent);
+      unsent = unsent ? piece : { ...first, ...piece };
     }
+    if (this.staysOpen) return this.send({ ...(unsent ?? first), endsInput: true });
+    if (unsent) await this.send(unsent);
     await this.send({ endsInput: true });
   }
 
-  private async sendStored(data: ExternalData, keeps: boolean): Promise<void> {
+  private async *piecesOf(input: Message, keeps: boolean): AsyncGenerator<Fields> {
+    const inline: Uint8Array[] = [];
+    for (const part of input) {
+      if (!isExternal(part)) {
+        inline.push(part);
+        continue;
+      }
+      if (inline.length > 0) yield { chunk: Buffer.concat(inline.splice(0)) };
+      if (part === this.kept) yield { keeping: Keeping.REPEAT };
+      else yield* this.chunksOf(part, keeps && part.length <= MAX_KEPT_BYTES);
+    }
+    if (inline.length > 0) yield { chunk: Buffer.concat(inline) };
+  }
+
+  private async *chunksOf(data: ExternalData, keeps: boolean): AsyncGenerator<Fields> {
     let keeping = keeps ? Keeping.FIRST : Keeping.UNSPECIFIED;
     for await (const chunk of this.store.read(data)) {
-      await this.send({ chunk, keeping });
+      yield { chunk, keeping };
       if (keeps) keeping = Keeping.NEXT;
     }
     if (keeping === Keeping.NEXT) this.kept = data;
   }
 
-  private send(fields: Partial<PerformStreamedRequest>): Promise<void> {
+  private send(fields: Fields): Promise<void> {
     this.stall?.refresh();
     return sendInTurn(this.call, { ...BLANK, ...fields }, this.ended.signal);
   }
