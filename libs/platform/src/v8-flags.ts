@@ -12,7 +12,14 @@ const FLAGS = [
   '--no-parallel-scavenge',
 ];
 
+/**
+ * Code that runs once for a batch would stay unoptimised for minutes, and it decides how long a lone
+ * bundle takes. From version 12, V8 has a quicker compiler for such code, and not this flag.
+ */
+const EARLY_OPTIMISATION = '--interrupt-budget=20000';
+
 /** Suits V8 to a service that works in batches. These flags can be set in a running process. */
 export function tuneV8(): void {
   for (const flag of FLAGS) setFlagsFromString(flag);
+  if (parseInt(process.versions.v8) < 12) setFlagsFromString(EARLY_OPTIMISATION);
 }

@@ -43,13 +43,16 @@ class WholeMessageTransport extends NodeTransport {
   }
 }
 
-/** nats.js joins all that it has to send in a new buffer. Large pieces are written as they are. */
-function writeWithoutJoining({ protocol }: NatsConnectionImpl): void {
+/**
+ * nats.js joins all that it has to send in a new buffer, after each promise that sends something.
+ * Here large pieces are written as they are, and small ones wait for the other promises of the turn.
+ */
+function writeLeanly({ protocol }: NatsConnectionImpl): void {
   const flushJoined = protocol['flushPending'].bind(protocol);
   protocol['flushPending'] = () => {
     const { outbound, connected, infoReceived } = protocol;
     const isLarge = outbound.size() >= JOIN_BELOW_BYTES;
-    if (!isLarge || !connected || !infoReceived) return flushJoined();
+    if (!isLarge || !connected || !infoReceived) return process.nextTick(flushJoined);
     const transport = protocol.transport as WholeMessageTransport;
     transport.socket.cork();
     for (const piece of outbound.buffers) transport.send(piece);
@@ -77,7 +80,7 @@ export async function connect(options: ConnectionOptions): Promise<NatsConnectio
     dnsResolveFn: nodeResolveHost,
   });
   const connection = (await NatsConnectionImpl.connect(options)) as NatsConnectionImpl;
-  writeWithoutJoining(connection);
+  writeLeanly(connection);
   useLeanRequests(connection);
   redialDespiteClockSteps(connection);
   return connection;
