@@ -109,6 +109,23 @@ test('custody is told whether a batch leaves a bundle behind, which the next mus
   ]);
 });
 
+test("a link's second batch starts only when the first has begun its last bundle", async () => {
+  const [asked, lanes] = [[], 192];
+  let answer;
+  const answered = new Promise((resolve) => (answer = resolve));
+  const verifyMac = (check) => (asked.push(check), answered.then(() => keys.verifyMac(check)));
+  const { admit, received } = await node({}, { ...keys, verifyMac });
+  const good = await a.sealed(plain(), B);
+  const first = admit(Array(lanes + 1).fill(good), {}, { lane: 'link', number: 1, follows: false });
+  const second = admit([good], {}, { lane: 'link', number: 2, follows: true });
+  // A batch of another link is not held up, and shows that both have arrived.
+  await admit([plain()], {}, { lane: 'other', number: 1, follows: false });
+  expect(asked).toHaveLength(lanes);
+  answer();
+  expect(new Set(verdicts([...(await first), ...(await second)]))).toEqual(new Set(['STORED']));
+  expect(received).toHaveLength(3);
+});
+
 test('cla cannot claim that a bundle was authenticated already', async () => {
   const { admit } = await node();
   const outcomes = await admit([plain()], { kind: OriginKind.REASSEMBLY, hopAuthenticated: true });

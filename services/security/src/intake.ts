@@ -47,6 +47,7 @@ import { securityReasonCode } from '@caravan/protection';
 import type { CarriedPayloads } from './carried-payloads.js';
 import { watchingPayloads, type Enforcers } from './enforcers.js';
 import { Handover } from './handover.js';
+import { HeadStarts } from './head-starts.js';
 import { outcomeOf, type Setback, type Setbacks } from './setbacks.js';
 import { factsOf, tracingKeys } from './tracing.js';
 
@@ -107,6 +108,7 @@ function passedOf(admission: Admission, offered: WireBytes, service: Service | u
 
 export class Intake {
   private readonly custody: Caller<typeof CustodyServiceDefinition>;
+  private readonly headStarts = new HeadStarts();
 
   constructor(
     private readonly context: ServiceContext,
@@ -175,7 +177,10 @@ export class Intake {
     const node = hasBlobs
       ? watchingPayloads(current, (data) => made.push(...blobsOf(data)))
       : current;
+    const letNextStart = await this.headStarts.wait(turn);
+    if (bundles.length === 0) letNextStart();
     const results = await this.setbacks.each(bundles, async (bytes, at) => {
+      if (at === bundles.length - 1) letNextStart();
       const judgement = await judge(bytes, tracingKeys(node, bytes), at);
       if (!judgement.ok) return judgement;
       // Encoded at once, so that the decoded bundle is garbage while it is cheap to collect.

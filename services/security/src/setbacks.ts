@@ -15,7 +15,7 @@ const MAX_ALARMS = 64;
 /** Each of the payloads in blobs that are worked on at once holds a few chunks in memory. */
 const STREAMS_AT_ONCE = 4;
 /** Enough to keep the key service busy. More would only give the collector more to copy. */
-const INLINE_AT_ONCE = 128;
+const INLINE_AT_ONCE = 192;
 
 /** Why a bundle is neither stored nor sent. */
 export type Setback = Rejection & { readonly verdict?: Verdict };

@@ -8,9 +8,11 @@ import type { EncodedCall } from '@caravan/keys-rpc';
 import { Line } from './line.js';
 import { outage } from './outage.js';
 
+/** A batch of bundles makes several requests, so that both services work on it at once. */
+const BATCH_OPERATIONS = 64;
 const BATCH_BYTES = 1024 * 1024;
-/** While the key service works on one batch, the next is on its way. */
-const BATCHES_IN_FLIGHT = 2;
+/** While the key service works on one batch, the next is on its way and the last is being read. */
+const BATCHES_IN_FLIGHT = 3;
 
 export interface Waiting {
   readonly call: EncodedCall;
@@ -51,10 +53,7 @@ export class Batcher {
   private readonly idle: Line[];
   private isScheduled = false;
 
-  constructor(
-    client: CryptoServiceClient,
-    private readonly maxOperations: number,
-  ) {
+  constructor(client: CryptoServiceClient) {
     this.idle = Array.from({ length: BATCHES_IN_FLIGHT }, () => new Line(client));
   }
 
@@ -77,7 +76,7 @@ export class Batcher {
     let bytes = 0;
     for (const { call } of this.queue) {
       bytes += bytesIn(call.operation);
-      if (++count === this.maxOperations || bytes >= BATCH_BYTES) break;
+      if (++count === BATCH_OPERATIONS || bytes >= BATCH_BYTES) break;
     }
     return this.queue.splice(0, count);
   }

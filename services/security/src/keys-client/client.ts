@@ -11,9 +11,6 @@ export interface KeysClient extends Crypto {
   close(): void;
 }
 
-/** A batch of bundles makes several requests, so that both services work on it at once. */
-const MAX_QUICK_OPERATIONS = 128;
-const MAX_RSA_OPERATIONS = 64;
 /** Longer streams have their own few places, so that they never hold up the shorter ones. */
 const LONG_STREAM_BYTES = 4 * 1024 * 1024;
 const SHORT_STREAMS = 6;
@@ -46,8 +43,8 @@ function resultOf<Success>(
 export function connectKeys(context: { config: Config; blobs: DataStore }): KeysClient {
   const client = new CryptoClient(...keysChannel(context.config, 'security'));
   // A MAC takes microseconds, and must not wait in line behind signatures.
-  const quick = new Batcher(client, MAX_QUICK_OPERATIONS);
-  const slow = new Batcher(client, MAX_RSA_OPERATIONS);
+  const quick = new Batcher(client);
+  const slow = new Batcher(client);
   const short = new Streamer(client, context.blobs, SHORT_STREAMS);
   const long = new Streamer(client, context.blobs, LONG_STREAMS);
 
