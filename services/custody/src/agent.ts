@@ -16,6 +16,7 @@ const LOG_LINES_A_SECOND = 20;
 export class Agent {
   readonly store: Store;
   readonly leases: Leases;
+  readonly turns: Turns;
   readonly recorder: Recorder;
   readonly router: Router;
   readonly quotas: Quotas;
@@ -27,7 +28,6 @@ export class Agent {
   readonly holdings = new Holdings();
   readonly partials = new Partials();
   readonly memory = new Memory();
-  readonly turns = new Turns();
   private turn: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -39,6 +39,7 @@ export class Agent {
     this.store = new Store(context, onBroken);
     this.store.watchers.push(this.registrations, this.holdings, this.partials, this.memory);
     this.leases = new Leases(this.store, signal);
+    this.turns = new Turns(signal);
     this.recorder = new Recorder(context);
     this.router = new Router(context, this.store.catalogue);
     this.quotas = new Quotas(context, this.store);

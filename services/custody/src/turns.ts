@@ -1,7 +1,7 @@
 import type { Turn } from '@caravan/contracts';
 
 /** A batch waits for the one before it, and a quiet lane is remembered, for up to this many seconds. */
-const PATIENCE_TICKS = 3;
+const PATIENCE_TICKS = 2;
 
 interface Lane {
   /** The last batch that has ended. */
@@ -12,15 +12,22 @@ interface Lane {
   readonly waiting: (() => void)[];
 }
 
+const wakeAll = ({ waiting }: Lane): void => waiting.splice(0).forEach((wake) => wake());
+
 /** Keeps the batches of a link in order, although they come by different ways. */
 export class Turns {
   private readonly lanes = new Map<string, Lane>();
+
+  /** @param signal Aborts when the ticks end. */
+  constructor(private readonly signal: AbortSignal) {
+    signal.addEventListener('abort', () => this.lanes.forEach(wakeAll));
+  }
 
   /** Resolves with false if the batch would overtake a bundle of the one before it. */
   async comes({ lane: name, number, follows }: Turn): Promise<boolean> {
     if (!follows) return true;
     const lane = this.lane(name);
-    while (lane.number < number - 1 && lane.ticksLeft > 0) {
+    while (lane.number < number - 1 && lane.ticksLeft > 0 && !this.signal.aborted) {
       await new Promise<void>((resolve) => lane.waiting.push(resolve));
     }
     return lane.number === number - 1 && lane.whole;
@@ -30,14 +37,14 @@ export class Turns {
     const lane = this.lane(name);
     if (number <= lane.number) return;
     Object.assign(lane, { number, whole });
-    lane.waiting.splice(0).forEach((wake) => wake());
+    wakeAll(lane);
   }
 
   tick(): void {
     for (const [name, lane] of this.lanes) {
       if (--lane.ticksLeft > 0) continue;
       this.lanes.delete(name);
-      lane.waiting.splice(0).forEach((wake) => wake());
+      wakeAll(lane);
     }
   }
 
