@@ -165,6 +165,35 @@ describe.concurrent('bundles from a TCP link', () => {
     expect(Buffer.concat(rig.admitted).equals(Buffer.concat(sent))).toBe(true);
   });
 
+  it('unfinished bundles that are to be carried share 24 MiB, and give it back when they break off', async () => {
+    const rig = await node({ listen });
+    rig.replacesPayloads = true;
+    const large = bundle(Buffer.alloc(2_000_000));
+    const isCarried = async (peer, bytes = large) => {
+      const count = peer.acks.length + 1;
+      peer.send(bytes);
+      await peer.acked(count);
+      return rig.requests.at(-1).bundles[0].payload === undefined;
+    };
+    const warmedUp = async () => {
+      const peer = await dial(rig.port);
+      await isCarried(peer, bundle('first'));
+      return peer;
+    };
+    const [peer, slow] = [await warmedUp(), []];
+    expect(await isCarried(peer)).toBe(true);
+    await waitFor('the payload to go by reference', async () => {
+      const more = await Promise.all(Array.from({ length: 13 }, warmedUp));
+      for (const { socket } of more) socket.write(segment(1, large).subarray(0, 300_000));
+      slow.push(...more);
+      // Gives those time to be read.
+      await isCarried(peer, bundle('small'));
+      return !(await isCarried(peer));
+    });
+    for (const { socket } of slow) socket.resetAndDestroy();
+    await waitFor('the payload to be carried again', () => isCarried(peer));
+  });
+
   it('large junk is recorded from its first bytes, and an oversized bundle is refused', async () => {
     const rig = await node({ listen, links: { maxBundleSize: '1MB' } });
     const peer = await dial(rig.port);

@@ -12,6 +12,8 @@ import { Spool, type SpoolOwner } from './spool.js';
 
 /** The most that a bundle may have besides a large payload. */
 export const MAX_BLOCK_BYTES = 2 * 1024 * 1024;
+/** While all links together hold more than this, payloads go to blobs and are not carried. */
+const CARRYING_BYTES = 24 * 1024 * 1024;
 /** What is kept of a large bundle that does not parse, for the record of its refusal. */
 const EVIDENCE_BYTES = 16 * 1024;
 /** Tiny segments are joined now and then, since each piece costs more than its bytes. */
@@ -40,13 +42,15 @@ export class Assembly {
   private pieces: Uint8Array[] = [];
   private heldBytes = 0;
   private nextLookAtBytes = INLINE_PAYLOAD_BYTES;
+  /** Of `cla.heldInboundBytes`, while a bundle that will be carried is arriving. */
+  private reservedBytes = 0;
   private cut: Cut | undefined;
   private evidence: Uint8Array | undefined;
 
   constructor(
     private readonly cla: Cla,
     private readonly owner: SpoolOwner,
-    /** Whether a bundle of up to `MAX_BLOCK_BYTES` stays whole, and is carried to security. */
+    /** Whether a bundle of up to `MAX_BLOCK_BYTES` may stay whole, and be carried to security. */
     private readonly carries = false,
   ) {}
 
@@ -66,8 +70,7 @@ export class Assembly {
     if (this.cut === undefined && this.heldBytes > this.nextLookAtBytes) {
       this.nextLookAtBytes = Math.min(MAX_BLOCK_BYTES, this.heldBytes * 2);
       const payload = this.locate();
-      const sizeBytes = Math.max(this.heldBytes, payload ? payload.offset + payload.length : 0);
-      if (this.carries && sizeBytes <= MAX_BLOCK_BYTES) this.nextLookAtBytes = MAX_BLOCK_BYTES;
+      if (payload && this.reserveToCarry(payload)) this.nextLookAtBytes = MAX_BLOCK_BYTES;
       else this.cutAbove(INLINE_PAYLOAD_BYTES, payload);
     }
     if ((this.cut?.payloadBytes ?? 0) > this.cla.context.config.storage.quota) return 'too-large';
@@ -77,6 +80,7 @@ export class Assembly {
 
   /** What does not parse is passed on all the same, so that its refusal is recorded. */
   finish(): BundleBytes | Promise<BundleBytes> {
+    this.reserve(0);
     const { cut } = this;
     if (cut === undefined) return inline(this.evidence ?? this.join());
     if (cut.spool.lengthBytes < cut.payloadBytes) {
@@ -114,6 +118,7 @@ export class Assembly {
   }
 
   discard(): void {
+    this.reserve(0);
     this.cut?.spool.discard();
   }
 
@@ -136,6 +141,19 @@ export class Assembly {
     return this.pieces[0] ?? NO_BYTES;
   }
 
+  private reserveToCarry({ offset, length }: Located): boolean {
+    const sizeBytes = Math.max(this.heldBytes, offset + length);
+    const hasRoom = this.cla.heldInboundBytes + sizeBytes <= CARRYING_BYTES;
+    if (!this.carries || sizeBytes > MAX_BLOCK_BYTES || !hasRoom) return false;
+    this.reserve(sizeBytes);
+    return true;
+  }
+
+  private reserve(bytes: number): void {
+    this.cla.heldInboundBytes += bytes - this.reservedBytes;
+    this.reservedBytes = bytes;
+  }
+
   /** Undefined if the bundle has not come as far as its payload, or is malformed. */
   private locate(): Located | undefined {
     const start = this.join();
@@ -146,6 +164,7 @@ export class Assembly {
 
   private cutAbove(thresholdBytes: number, payload: Located | undefined): void {
     if (payload === undefined || payload.length <= thresholdBytes) return;
+    this.reserve(0);
     const start = this.join();
     const head = Uint8Array.from(start.subarray(0, payload.offset));
     const spool = new Spool(this.cla, this.owner);
