@@ -1,9 +1,10 @@
 import { RecordLabel } from '@caravan/contracts';
-import { natsCanFlush, streamApi, type ServiceContext } from '@caravan/platform';
+import { isBusOutage, natsCanFlush, streamApi, type ServiceContext } from '@caravan/platform';
 import {
+  jetstream,
   JetStreamApiCodes,
   JetStreamApiError,
-  jetstream,
+  type Consumer,
   type JetStreamClient,
 } from '@nats-io/jetstream';
 import { headers, type MsgHdrs } from '@nats-io/transport-node';
@@ -12,6 +13,7 @@ import { hasApiCode, readMessage, refuseNewer, STORE_VERSION } from './streams.j
 const LABEL_HEADER = 'Caravan-Label';
 const SCAN_PAGE = 2000;
 const WRITE_TIMEOUT_MS = 4000;
+const FIRST_SCAN_TIMEOUT_MS = 1000;
 
 export interface Entry {
   readonly seq: number;
@@ -53,7 +55,7 @@ export class Journal {
     const empty = labelled(RecordLabel.create({ version: STORE_VERSION }));
     this.lastSeq = (await this.client.publish(this.subject, '', { headers: empty })).seq;
     this.writtenSeq = this.lastSeq;
-    const consumer = await this.client.consumers.get(this.stream, { headers_only: true });
+    const consumer = await this.openScan();
     try {
       for (let reached = 0; reached < this.lastSeq;) {
         const before = reached;
@@ -109,6 +111,17 @@ export class Journal {
       });
     };
     return this.watched(attempt());
+  }
+
+  /** A cluster may give the consumer to a server that has just died, and then never answers. */
+  private async openScan(timeout = FIRST_SCAN_TIMEOUT_MS): Promise<Consumer> {
+    const { consumers } = jetstream(this.context.bus.connection, { timeout });
+    try {
+      return await consumers.get(this.stream, { headers_only: true });
+    } catch (error) {
+      if (timeout >= WRITE_TIMEOUT_MS || !isBusOutage(error)) throw error;
+      return this.openScan(timeout + FIRST_SCAN_TIMEOUT_MS);
+    }
   }
 
   private watched(operation: Promise<unknown>): Promise<unknown> {
