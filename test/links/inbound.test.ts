@@ -68,6 +68,20 @@ describe.concurrent('bundles from a TCP link', () => {
     if (again.texts.length < 701) (await call(3)).answer(Verdict.STORED);
   });
 
+  it('an outage behind security is not held against a batch, which stays whole', async () => {
+    const rig = await node({ listen });
+    const peer = await dial(rig.port);
+    const admit = rig.admit.bind(rig);
+    let outages = 4;
+    rig.admit = (request) => {
+      if (request.bundles.length === 0 || outages-- <= 0) return admit(request);
+      throw Object.assign(new Error('timeout'), { name: 'TimeoutError' });
+    };
+    peer.send(...numbered(20).map((text) => bundle(text)));
+    await peer.acked(20);
+    expect(rig.requests.map(({ bundles }) => bundles.length)).toEqual([20]);
+  });
+
   it('a refused bundle does not end the session, and a lost payload is asked for again', async () => {
     const rig = await node({ listen });
     const verdicts = [Verdict.REFUSED, Verdict.RESEND, Verdict.STORED];

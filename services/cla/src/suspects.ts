@@ -9,7 +9,10 @@ const MOST_VISITS = 3;
 const MAX_REMEMBERED = 1024;
 const PROBE_TIMEOUT_MS = 1000;
 
-/** The bundles of a call are suspect if security got them, failed, and answers a call with none. */
+/**
+ * The bundles of a call are suspect if security got them, failed, and answers a call with none. An
+ * outage is no such failure: it can end between the two calls, or spare another replica.
+ */
 export async function areToBlame(
   error: unknown,
   emptyCall: (timeoutMs: number) => Promise<unknown>,

@@ -10,6 +10,7 @@ import {
   type BusNames,
   type ServiceName,
 } from './layout.js';
+import { isBusOutage } from './outage.js';
 
 interface Codec<T> extends Encoder<T> {
   decode(bytes: Uint8Array): T;
@@ -206,8 +207,9 @@ export class Bus {
     }
     const failure = reply.headers?.get(FAILURE_HEADER);
     if (failure === 'invalid') throw new InvalidRequestError(reply.string());
-    if (failure) throw new BusCallError(`${contract.name}.${method.name}: ${reply.string()}`);
-    return method.responseType.decode(reply.data);
+    if (!failure) return method.responseType.decode(reply.data);
+    const cause = failure === 'outage' ? new Error('the bus is away at the other end') : undefined;
+    throw new BusCallError(`${contract.name}.${method.name}: ${reply.string()}`, { cause });
   }
 
   private async answer(
@@ -223,7 +225,7 @@ export class Bus {
       if (!invalid) this.log.warn({ err: error }, `${method.name} failed`);
       if (this.connection.isClosed()) return;
       const failure = headers();
-      failure.set(FAILURE_HEADER, invalid ? 'invalid' : 'failed');
+      failure.set(FAILURE_HEADER, invalid ? 'invalid' : isBusOutage(error) ? 'outage' : 'failed');
       message.respond(messageOf(error), { headers: failure });
     }
   }
