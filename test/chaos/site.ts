@@ -57,9 +57,13 @@ export class Site {
     });
   }
 
+  /** As `held` last saw them. */
+  queues: readonly object[] | undefined;
+
   /** How many bundles it holds, or nothing if it does not say. */
   async held(): Promise<number | undefined> {
     const { inventory } = await operatorApi(this.client.connection).getStatus();
+    this.queues = inventory?.queues;
     return inventory?.queues.reduce((sum, { bundles }) => sum + bundles, 0);
   }
 }

@@ -101,6 +101,10 @@ export async function runTrial(network: Network, trial: Trial): Promise<Outcome>
   traffic.stopSending();
   const stuck = await leftOver(network, traffic);
   if (stuck === 0) await traffic.unsubscribe();
+  else {
+    const held = Object.fromEntries(network.sites.map(({ name, queues }) => [name, queues]));
+    console.error(`${traffic.unanswered} sends are unanswered. Held: ${JSON.stringify(held)}`);
+  }
   const { wires } = network;
   return {
     ...checker.findings(),
