@@ -20,6 +20,7 @@ import {
   NextHop,
   Origin,
   OriginKind,
+  RecordLabel,
   Refused,
   Registration,
   RoutingServiceDefinition,
@@ -28,6 +29,7 @@ import {
   TakeRequest,
 } from '@caravan/contracts';
 import { start } from '@caravan/custody';
+import { streamApi } from '@caravan/platform';
 import { afterAll, afterEach, beforeAll } from 'vitest';
 import { startNats, startService, testConfig, waitFor } from '../harness/index.js';
 
@@ -200,6 +202,21 @@ export class Rig {
       cursor = page.cursor;
     } while (cursor);
     return all;
+  }
+
+  async stream(name) {
+    const { bus } = this.others.context;
+    const { streams } = await streamApi(bus);
+    return { streams, ...(await streams.info(bus.names.stream(name))) };
+  }
+
+  /** Whether the store has just so many records, and after them a roll. */
+  async isTidy(records) {
+    const { streams, config, state } = await this.stream('store');
+    if (state.messages !== records + 1) return false;
+    const last = await streams.getMessage(config.name, { seq: state.last_seq });
+    const label = Buffer.from(last?.header.get('Caravan-Label') ?? '', 'base64');
+    return RecordLabel.decode(label).rollThrough > 0;
   }
 
   untilEmpty() {

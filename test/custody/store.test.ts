@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import { bundleId, payloadOf, PRIORITY } from '@caravan/bundle';
 import { Holding, ListHeldRequest, Verdict } from '@caravan/contracts';
 import { start } from '@caravan/custody';
-import { streamApi } from '@caravan/platform';
 import { expect, test } from 'vitest';
 import { startService, waitFor } from '../harness/index.js';
 import { bundle, DOWNSTREAM, textOf, useRigs } from './rig.js';
@@ -12,12 +11,7 @@ const kilobyte = (options = {}) => bundle({ payload: Buffer.alloc(900), ...optio
 const verdicts = (outcomes) =>
   outcomes.map(({ verdict, reason }) => (verdict === Verdict.STORED ? 'stored' : reason));
 
-async function streamOf(rig, name) {
-  const { bus } = rig.others.context;
-  const { streams } = await streamApi(bus);
-  return { streams, ...(await streams.info(bus.names.stream(name))) };
-}
-const messagesIn = async (rig, name) => (await streamOf(rig, name)).state.messages;
+const messagesIn = async (rig, name) => (await rig.stream(name)).state.messages;
 
 async function blobOf(rig, bytes) {
   const writer = rig.blobs.writer();
@@ -50,7 +44,7 @@ test('no chunk or record is left behind once its bundle is gone', async () => {
   await rig.confirm('ipn:5.1', second, { name: 'two' });
   await rig.forward(1);
   await waitFor('the chunks to go', async () => (await messagesIn(rig, 'blobs')) === 0);
-  expect(await messagesIn(rig, 'store')).toBe(2); // The registrations.
+  await waitFor('the two registrations alone', () => rig.isTidy(2));
 });
 
 test('a bundle whose payload has left the store is not acknowledged', async () => {
@@ -60,6 +54,19 @@ test('a bundle whose payload has left the store is not acknowledged', async () =
   await rig.forward(1);
   await waitFor('the chunks to go', async () => (await messagesIn(rig, 'blobs')) === 0);
   expect(await rig.receive([large])).toMatchObject([{ verdict: Verdict.RESEND }]);
+});
+
+test('a payload that a link could not read costs its bundle only if it is really gone', async () => {
+  const rig = await open();
+  const payloads = [await blobOf(rig, randomBytes(300_000)), await blobOf(rig, randomBytes(9))];
+  const [kept, hollow] = payloads.map((payload) => bundle({ payload }));
+  await rig.receive([kept, hollow]);
+  const { streams, config } = await rig.stream('blobs');
+  await streams.deleteMessage(config.name, 2);
+  const outcome = { verdict: Verdict.REFUSED, reason: 'payload-missing' };
+  await rig.settle([], { unsent: (await rig.take()).map(({ ticket }) => ({ ticket, outcome })) });
+  expect(await rig.held()).toMatchObject([{ id: bundleId(kept) }]);
+  expect(await rig.deletionOf(hollow)).toBe('payload-missing');
 });
 
 test('a backlog that arrived one by one is merged into few records, in order', async () => {
@@ -204,12 +211,12 @@ test('a store from a newer version is refused untouched', async () => {
   const rig = await open();
   await rig.receive([bundle()]);
   await rig.service.stop();
-  const { streams, config, state } = await streamOf(rig, 'store');
+  const { streams, config, state } = await rig.stream('store');
   await streams.update(config.name, { description: 'Caravan store, version 2' });
   await expect(startService('custody', rig.config, start)).rejects.toThrow(
     'the store has version 2',
   );
-  expect(await streamOf(rig, 'store')).toMatchObject({
+  expect(await rig.stream('store')).toMatchObject({
     state,
     config: { description: 'Caravan store, version 2' },
   });

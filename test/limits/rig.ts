@@ -38,11 +38,11 @@ export async function watch(node: TestNode) {
     blobBytes: async () => (await stream('blobs')).state.bytes,
     dialAs: (id: string, listener = 0) =>
       dial(Number(new URL(node.record.listen[listener]!).port), id),
-    /** Resolves when no bundle, record or chunk is left. */
+    /** Resolves when no bundle or chunk is left, and of the records only the roll. */
     emptied: () =>
       waitFor('an empty store', async () => {
         const [records, chunks] = await Promise.all([stream('store'), stream('blobs')]);
-        return records.state.messages + chunks.state.messages === 0;
+        return records.state.messages <= 1 && chunks.state.messages === 0;
       }),
     async close() {
       client.close();

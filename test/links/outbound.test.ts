@@ -82,6 +82,16 @@ describe.concurrent('bundles to a TCP link', () => {
     await sink.received(1);
   });
 
+  it('a bundle whose payload is gone is deleted, and does not wait for ever', async () => {
+    const sink = await listen();
+    const rig = await node(towards(sink.url));
+    const failure = { verdict: Verdict.RESEND, reason: 'payload-missing', detail: '' };
+    rig.seal = () => ({ failure });
+    await rig.enqueue([bundle('hollow')]);
+    await rig.emptied();
+    expect([sink.bundles, rig.sealRequests.length]).toEqual([[], 3]);
+  });
+
   it('a bundle that security fails on whenever it is sealed is set aside, and the others leave', async () => {
     const sink = await listen();
     const rig = await node(towards(sink.url));

@@ -31,6 +31,7 @@ const CHORES: readonly Chore[] = [
   { name: 'reports and signals', pauseMs: 0, run: (agent) => transmitNext(agent, '') },
   { name: 'reassembled bundles', pauseMs: 0, run: (agent) => transmitNext(agent, 'reassembled') },
   { name: 'removals', pauseMs: QUICKLY, run: ({ store }) => store.flush() },
+  { name: 'roll', pauseMs: SECOND, run: ({ store }) => store.roll.tick() },
   { name: 'history', pauseMs: SECOND, run: ({ recorder }) => recorder.flush('passage') },
   { name: 'leases', pauseMs: SECOND, run: (agent) => setAside(agent, agent.leases.tick()) },
   { name: 'registrations', pauseMs: SECOND, run: attendToRegistrations },

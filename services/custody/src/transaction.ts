@@ -77,8 +77,8 @@ export class Transaction {
   }
 
   /**
-   * Resolves when all is on disk. With `lazily`, removals that leave part of a record reach the disk
-   * within a second, and a crash before that brings those copies back.
+   * Resolves when all is on disk. With `lazily`, removals may take about a second longer, and a crash
+   * before that brings those copies back.
    */
   async commit({ lazily = false } = {}): Promise<void> {
     const { store, recorder } = this.agent;
@@ -95,7 +95,7 @@ export class Transaction {
 
     if (this.removed.length === 0) return;
     await store.remove(this.removed);
-    await store.flush({ emptiedOnly: lazily });
+    await store.flush({ lazily });
   }
 
   private publicise({ kind, ids, details, trace }: Happening): void {

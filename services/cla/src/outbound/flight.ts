@@ -56,6 +56,10 @@ export class Flight {
       const result = sealed[at] as Sealed;
       if (result.parts.length > 0) return this.addTransfers(transfers, lease, outgoing, result);
       const failure = result.failure ?? { verdict: Verdict.RETRY, reason: 'unsealed', detail: '' };
+      if (failure.verdict === Verdict.RESEND) {
+        const outcome = this.fates.of(outgoing.ticket as Ticket, 'missing');
+        return this.settle(lease, outgoing, NONE, outcome);
+      }
       // What holds it up can last for hours, so custody is asked for a pause.
       const waits = failure.verdict !== Verdict.REFUSED;
       if (waits) holdUp = `${HOLDING}${failure.detail || failure.reason}`;

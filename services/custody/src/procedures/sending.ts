@@ -151,6 +151,13 @@ export async function settle(agent: Agent, request: SettleRequest): Promise<void
   const unsent = await store.fetch(unsentPlaces);
   const custodial = [...sent, ...unsent].some(({ item }) => item.custody);
   const schedule = custodial ? await agent.router.scheduleOf(nextHop) : undefined;
+  // A server in trouble can fail to read chunks that it still has.
+  for (const held of unsent) {
+    const outcome = fates.get(placeKey(held))?.outcome;
+    const payload = held.item.bundle?.payload;
+    if (outcome?.reason !== 'payload-missing' || payload === undefined) continue;
+    if (await store.payloads.isWhole(payload)) outcome.verdict = Verdict.FULL;
+  }
 
   const transaction = new Transaction(agent);
   const details = { peer: nextHop };

@@ -8,6 +8,7 @@ import {
   type JetStreamClient,
 } from '@nats-io/jetstream';
 import { headers, type MsgHdrs } from '@nats-io/transport-node';
+import { inGroups, TRIPS_AT_ONCE } from './groups.js';
 import { hasApiCode, readMessage, refuseNewer, STORE_VERSION } from './streams.js';
 
 const LABEL_HEADER = 'Caravan-Label';
@@ -27,12 +28,12 @@ export interface Entry {
  * the index is built afresh from disk.
  */
 export class Journal {
+  /** Every write up to this one is known to be this journal's own. */
+  writtenSeq = 0;
   private readonly client: JetStreamClient;
   private readonly stream: string;
   private readonly subject: string;
   private lastSeq = 0;
-  /** Every write up to this one is known to be this journal's own. */
-  private writtenSeq = 0;
   private isBroken = false;
   private lastWrite: Promise<unknown> = Promise.resolve();
 
@@ -45,7 +46,7 @@ export class Journal {
     this.subject = `${context.bus.names.streamSubject('store')}.record`;
   }
 
-  /** NATS before 2.10 brings deleted messages back after a kill, so a write has to say it too. */
+  /** After a kill, NATS before 2.10 brings back even what it deleted a moment ago. */
   get forgetsDeletions(): boolean {
     return !natsCanFlush(this.context.bus.connection.info?.version ?? '');
   }
@@ -73,7 +74,7 @@ export class Journal {
   }
 
   /** The sequence number is known at once. The record is on disk when `written` resolves. */
-  append(label: RecordLabel, body: Uint8Array): { seq: number; written: Promise<unknown> } {
+  append(label: RecordLabel, body?: Uint8Array): { seq: number; written: Promise<unknown> } {
     const options = { headers: labelled(label), expect: { lastSequence: this.lastSeq } };
     const publish = async (): Promise<unknown> => this.client.publish(this.subject, body, options);
     const seq = ++this.lastSeq;
@@ -103,12 +104,14 @@ export class Journal {
     return (await readMessage(this.context, 'store', seq))?.data;
   }
 
-  delete(seq: number): Promise<unknown> {
+  delete(seqs: readonly number[]): Promise<unknown> {
     const attempt = async (): Promise<void> => {
       const { streams } = await streamApi(this.context.bus);
-      await streams.deleteMessage(this.stream, seq, false).catch((error: unknown) => {
-        if (!isAlreadyGone(error)) throw error;
-      });
+      const remove = (seq: number): Promise<unknown> =>
+        streams.deleteMessage(this.stream, seq, false).catch((error: unknown) => {
+          if (!isAlreadyGone(error)) throw error;
+        });
+      for (const group of inGroups(seqs, TRIPS_AT_ONCE)) await Promise.all(group.map(remove));
     };
     return this.watched(attempt());
   }

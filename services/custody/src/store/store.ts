@@ -11,6 +11,7 @@ import { Journal } from './journal.js';
 import { Payloads } from './payloads.js';
 import { RecordCache } from './record-cache.js';
 import { inRecords, MAX_ITEMS } from './record-size.js';
+import { Roll } from './roll.js';
 import {
   BUSY,
   byRecord,
@@ -26,6 +27,8 @@ import {
 } from './shelf.js';
 import { STORE_VERSION } from './streams.js';
 import { inlineBytes, summarise, type Summary } from './summary.js';
+
+const BLANK_LABEL = RecordLabel.create({ version: STORE_VERSION });
 
 /** Keeps something in step with the store. It also sees, at start, what `wants` asks for. */
 export interface StoreWatcher {
@@ -48,6 +51,7 @@ interface Unstruck {
 export class Store {
   readonly catalogue = new Catalogue();
   readonly journal: Journal;
+  readonly roll: Roll;
   readonly payloads: Payloads;
   readonly watchers: StoreWatcher[] = [];
   /** Called when a shelf has an item that it did not have to offer before. */
@@ -61,6 +65,7 @@ export class Store {
     private readonly onBroken: (error: unknown) => void,
   ) {
     this.journal = new Journal(context, onBroken);
+    this.roll = new Roll(this.journal);
     this.cache = new RecordCache(this.journal);
     this.payloads = new Payloads(context, () => this.journal.confirmOwnership());
   }
@@ -165,15 +170,25 @@ export class Store {
     }
   }
 
-  /** Makes removals durable: all, or just those that empty a record and so need no write. */
-  flush({ emptiedOnly = false } = {}): Promise<unknown> {
+  /** Makes removals durable. With `lazily`, those that would need a write wait for a later one. */
+  flush({ lazily = false } = {}): Promise<unknown> {
+    const emptied: StoreRecord[] = [];
+    const freed: string[] = [];
     const work: Promise<unknown>[] = [this.striking];
-    for (const [record, unstruck] of this.unstruck) {
-      if (emptiedOnly && record.summary.items > 0) continue;
+    for (const [record, { indexes, blobs }] of this.unstruck) {
+      if (record.summary.items === 0) emptied.push(record);
+      else if (lazily) continue;
+      else work.push(this.strike(record, indexes));
       this.unstruck.delete(record);
-      work.push(this.strike(record, unstruck));
+      freed.push(...blobs);
     }
-    this.striking = Promise.all(work).then(() => undefined);
+    // A record must not come back once its payload is gone.
+    const notice = !lazily || freed.length > 0 || this.journal.forgetsDeletions;
+    work.push(this.roll.end(emptied, { notice }));
+    this.striking = Promise.all(work).then(() => {
+      this.payloads.unhold(freed);
+      this.payloads.discard(freed);
+    });
     return this.striking;
   }
 
@@ -209,22 +224,11 @@ export class Store {
     if (left.length === 0) this.cache.drop(record);
   }
 
-  private async strike(record: StoreRecord, { indexes, blobs }: Unstruck): Promise<void> {
-    const isEmpty = record.summary.items === 0;
-    if (!isEmpty || this.journal.forgetsDeletions) {
-      const label = { version: STORE_VERSION, strikesRecord: record.seq, struck: indexes };
-      const { seq, written } = this.journal.append(RecordLabel.create(label), new Uint8Array());
-      record.strikes.push(seq);
-      await written;
-    }
-    if (isEmpty) {
-      // A deletion can overtake a write, and what was written before may be these items' new copy.
-      await this.journal.flushed();
-      await this.journal.delete(record.seq);
-      await Promise.all(record.strikes.map((seq) => this.journal.delete(seq)));
-    }
-    this.payloads.unhold(blobs);
-    this.payloads.discard(blobs);
+  private strike(record: StoreRecord, struck: number[]): Promise<unknown> {
+    const label = { version: STORE_VERSION, strikesRecord: record.seq, struck };
+    const { seq, written } = this.journal.append(RecordLabel.create(label));
+    record.strikes.push(seq);
+    return written;
   }
 
   private write(
@@ -240,6 +244,7 @@ export class Store {
     record.written = written;
     written.then(() => (record.written = undefined), this.onBroken);
     this.catalogue.enter(record);
+    this.roll.enter(seq);
     this.payloads.hold(summary.blobs);
     this.cache.written(record, items);
     for (const watcher of this.watchers) {
@@ -257,6 +262,5 @@ function labelOf(
   position: number,
   replaces: number[],
 ): RecordLabel {
-  const common = { version: STORE_VERSION, shelf: shelf.name, strikesRecord: 0, struck: [] };
-  return { ...common, ...summary, position, replaces };
+  return { ...BLANK_LABEL, ...summary, shelf: shelf.name, position, replaces };
 }
