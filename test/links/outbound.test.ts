@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { Verdict } from '@caravan/contracts';
+import { streamApi } from '@caravan/platform';
 import { describe, expect, it } from 'vitest';
 import { freePort, waitFor } from '../harness/index.js';
 import { dial, listen } from './peer.js';
@@ -82,15 +83,22 @@ describe.concurrent('bundles to a TCP link', () => {
     await sink.received(1);
   });
 
-  it('a bundle whose payload is gone is deleted, and does not wait for ever', async () => {
-    const sink = await listen();
-    const rig = await node(towards(sink.url));
-    const failure = { verdict: Verdict.RESEND, reason: 'payload-missing', detail: '' };
-    rig.seal = () => ({ failure });
-    await rig.enqueue([bundle('hollow')]);
-    await rig.emptied();
-    expect([sink.bundles, rig.sealRequests.length]).toEqual([[], 3]);
-  });
+  it.each(['security', 'the link'])(
+    'a bundle whose payload %s finds incomplete is deleted, and the next leaves',
+    async (finder) => {
+      const sink = await listen();
+      const rig = await node(towards(sink.url), async (rig) => {
+        const failure = { verdict: Verdict.RESEND, reason: 'payload-missing', detail: '' };
+        const { seal, others } = rig;
+        if (finder === 'security') rig.seal = (one) => (one.payload ? { failure } : seal(one));
+        await rig.enqueue(bundles([randomBytes(600_000), 'whole']));
+        const { streams } = await streamApi(others.context.bus);
+        await streams.deleteMessage(others.context.bus.names.stream('blobs'), 2);
+      });
+      await rig.emptied();
+      expect(textsOf(sink.bundles)).toEqual(['whole']);
+    },
+  );
 
   it('a bundle that security fails on whenever it is sealed is set aside, and the others leave', async () => {
     const sink = await listen();

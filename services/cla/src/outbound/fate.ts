@@ -16,7 +16,8 @@ const FATES: Readonly<Record<Failure, { verdict: Verdict; reason: string; strike
   'not-acceptable': { verdict: Verdict.REFUSED, reason: 'next-hop-refused' },
   'extension-failure': { verdict: Verdict.FULL, reason: 'next-hop-refused', strike: true },
   unknown: { verdict: Verdict.FULL, reason: 'next-hop-refused', strike: true },
-  missing: { verdict: Verdict.FULL, reason: 'payload-missing', strike: true },
+  // custody looks for the payload itself, and keeps the bundle if it is there.
+  missing: { verdict: Verdict.REFUSED, reason: 'payload-missing' },
 };
 
 /** Decides what becomes of a bundle whose transfer failed. */

@@ -155,8 +155,8 @@ export async function settle(agent: Agent, request: SettleRequest): Promise<void
   for (const held of unsent) {
     const outcome = fates.get(placeKey(held))?.outcome;
     const payload = held.item.bundle?.payload;
-    if (outcome?.reason !== 'payload-missing' || payload === undefined) continue;
-    if (await store.payloads.isWhole(payload)) outcome.verdict = Verdict.FULL;
+    if (outcome?.reason !== 'payload-missing') continue;
+    if (!payload || (await store.payloads.isWhole(payload))) outcome.verdict = Verdict.FULL;
   }
 
   const transaction = new Transaction(agent);
