@@ -355,6 +355,9 @@ importers:
       '@grpc/reflection':
         specifier: ^1.0.4
         version: 1.0.4(@grpc/grpc-js@1.14.7)
+      grpc-health-check:
+        specifier: ^2.1.0
+        version: 2.1.0
 
   libs/tcpcl:
     dependencies:
@@ -451,9 +454,6 @@ importers:
       '@nats-io/jetstream':
         specifier: ~3.4.0
         version: 3.4.0
-      grpc-health-check:
-        specifier: ^2.1.0
-        version: 2.1.0
       preact:
         specifier: ^11.3.0
         version: 11.3.0
@@ -502,9 +502,6 @@ importers:
       asn1js:
         specifier: ^4.1.0
         version: 4.1.0
-      grpc-health-check:
-        specifier: ^2.1.0
-        version: 2.1.0
       node-jose:
         specifier: ^2.2.0
         version: 2.2.0

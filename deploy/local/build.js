@@ -23,8 +23,8 @@ await build({
   platform: 'node',
   target: 'node20',
   plugins: [directImports()],
-  // Native code, and packages that read .proto files from beside themselves.
-  external: ['pkcs11js', '@node-rs/crc32', '@grpc/reflection', 'grpc-health-check'],
+  // Native code.
+  external: ['pkcs11js', '@node-rs/crc32'],
   // Bundled CommonJS dependencies call require().
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",

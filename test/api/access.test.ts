@@ -221,5 +221,10 @@ describe('standard services', () => {
       const answer = await viewer.connection.call(health.Check, { service });
       expect(answer).toEqual({ status: 'SERVING' });
     }
+    const { statuses } = await viewer.connection.call(health.List, {});
+    expect(statuses['']).toEqual({ status: 'SERVING' });
+    const watched = viewer.connection.read(health.Watch, { service: '' });
+    for await (const first of watched) return expect(first).toEqual({ status: 'SERVING' });
+    expect.unreachable('Watch said nothing');
   });
 });

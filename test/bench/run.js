@@ -12,7 +12,7 @@ await build({
   format: 'esm',
   platform: 'node',
   target: 'node20',
-  external: ['pkcs11js', '@node-rs/crc32', '@grpc/reflection', 'grpc-health-check'],
+  external: ['pkcs11js', '@node-rs/crc32'],
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
   },

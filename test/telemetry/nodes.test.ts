@@ -228,10 +228,12 @@ test('the gateway and the key service answer health checks and reflection', asyn
     [ground.record.api, 'caravan.v1.ApplicationService'],
     [ground.config.keys.listen, 'caravan.v1.CryptoService'],
   ];
-  const schema = join(REPO_ROOT, 'services/keys/node_modules/grpc-health-check/proto');
+  const schema = join(REPO_ROOT, 'node_modules/grpc-health-check/proto');
   for (const [address, service] of servers) {
-    const listed = await curl(ground, 'operator', address, ['--list-services']);
-    expect(listed.stdout).toContain(service);
+    for (const protocol of ['grpc-v1', 'grpc-v1alpha']) {
+      const asked = ['--list-services', '--reflect-protocol', protocol];
+      expect((await curl(ground, 'operator', address, asked)).stdout).toContain(service);
+    }
     const check = `${address}/grpc.health.v1.Health/Check`;
     const args = ['--schema', schema, '-d', JSON.stringify({ service })];
     expect((await curl(ground, 'operator', check, args)).stdout).toContain('"SERVING"');

@@ -1,11 +1,11 @@
 import { promisify } from 'node:util';
 import { readTlsFiles } from '@caravan/keys-rpc';
 import type { RunningService, ServiceContext } from '@caravan/platform';
+import { addIntrospection } from '@caravan/reflection';
 import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js';
 import type { AccessRegister } from '../access/register.js';
 import type { Area } from '../area.js';
 import { Calls } from './calls.js';
-import { addIntrospection } from './introspection.js';
 
 const DEFAULT_ADDRESS = '127.0.0.1:4550';
 const DRAIN_MS = 8000;
@@ -23,7 +23,7 @@ export async function serveGrpc(
   register: AccessRegister,
   areas: readonly Area[],
 ): Promise<RunningService> {
-  const { config, log } = context;
+  const { bus, config, log, signal } = context;
   const server = new Server(SERVER_OPTIONS);
   const calls = new Calls(context, register);
   for (const area of areas) {
@@ -38,7 +38,8 @@ export async function serveGrpc(
     );
     server.addService(definition, Object.fromEntries(guarded));
   };
-  addIntrospection({ addService }, context, areas);
+  const definitions = areas.map(({ definition }) => definition);
+  addIntrospection({ addService }, definitions, { isServing: () => bus.connected, signal });
 
   const address = config.api.listen ?? DEFAULT_ADDRESS;
   const { ca, cert, key } = readTlsFiles(config, 'gateway');

@@ -11,12 +11,10 @@ import {
   TRANSPORT_OPTIONS,
 } from '@caravan/keys-rpc';
 import type { Config } from '@caravan/platform';
-import { addReflection } from '@caravan/reflection';
+import { addIntrospection } from '@caravan/reflection';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
-import { HealthImplementation } from 'grpc-health-check';
 
 const DRAIN_MS = 8000;
-const HEALTH_CHECK_MS = 500;
 const MAX_CALLS_PER_CONNECTION = 64;
 
 export interface Services {
@@ -31,9 +29,9 @@ export async function listen(config: Config, services: Services): Promise<() => 
   const server = new Server({ ...TRANSPORT_OPTIONS, ...limits });
   server.addService(CRYPTO_SERVICE, services.crypto);
   server.addService(KeyServiceService, services.management);
-  const names = addReflection(server, [CRYPTO_SERVICE, KeyServiceService]);
-  const health = new HealthImplementation();
-  health.addToServer(server);
+  const draining = new AbortController();
+  const condition = { isServing: () => services.isServing(), signal: draining.signal };
+  addIntrospection(server, [CRYPTO_SERVICE, KeyServiceService], condition);
 
   const address = config.keys.listen ?? DEFAULT_KEYS_ADDRESS;
   const { ca, cert, key } = readTlsFiles(config, 'keys');
@@ -50,17 +48,8 @@ export async function listen(config: Config, services: Services): Promise<() => 
     });
   }
 
-  let wasServing: boolean | undefined;
-  const report = (): void => {
-    if (wasServing === services.isServing()) return;
-    wasServing = services.isServing();
-    for (const name of ['', ...names])
-      health.setStatus(name, wasServing ? 'SERVING' : 'NOT_SERVING');
-  };
-  report();
-  const reporting = setInterval(report, HEALTH_CHECK_MS).unref();
   return async () => {
-    clearInterval(reporting);
+    draining.abort();
     const lastResort = setTimeout(() => server.forceShutdown(), DRAIN_MS);
     await new Promise((resolve) => server.tryShutdown(resolve));
     clearTimeout(lastResort);
