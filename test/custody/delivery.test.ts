@@ -158,6 +158,21 @@ test('a reassembled bundle takes the ordinary delivery path once, whatever fragm
   expect(await rig.held()).toEqual([]);
 });
 
+test('fragments that are repeated while their bundle is being judged do not stay', async () => {
+  const rig = await open();
+  await rig.register(INBOX);
+  let judge;
+  rig.judging = new Promise((resolve) => (judge = resolve));
+  const whole = local('0123456789', { handling: { doNotFragment: false } });
+  const [head, tail] = [fragmentAt(whole, 0, 4), fragmentAt(whole, 4, 6)];
+  await rig.receive([head, tail], { reassemble: true });
+  await waitFor('security to have the whole', () => rig.originated.length === 1);
+  await rig.receive([tail], { reassemble: true });
+  judge();
+  expect((await rig.deliver(1, INBOX)).map(textOf)).toEqual(['0123456789']);
+  await rig.untilEmpty();
+});
+
 test('a security gateway reassembles a bundle in transit and has the whole judged', async () => {
   const rig = await open();
   const payload = randomBytes(700_000);

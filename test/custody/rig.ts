@@ -71,6 +71,8 @@ export class Rig {
   schedules = [];
   /** What custody has handed to security. */
   originated = [];
+  /** Security answers once this has resolved. */
+  judging = undefined;
 
   async open(nats, settings) {
     this.config = testConfig(nats, { id: HERE, bus: { namespace: `rig${++rigs}` }, ...settings });
@@ -88,8 +90,9 @@ export class Rig {
       schedule: () => ({ neighbours: this.schedules }),
     });
     bus.serve(SecurityServiceDefinition, {
-      originate: ({ origin, submissions }) => {
+      originate: async ({ origin, submissions }) => {
         this.originated.push(...submissions.map((one) => ({ origin, ...one })));
+        await this.judging;
         const admitted = submissions.map((one) => Admitted.create(one));
         return this.custody.receive({ origin, admitted, refused: [], spentBlobs: [] });
       },

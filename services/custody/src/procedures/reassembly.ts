@@ -121,7 +121,11 @@ async function join(agent: Agent, range: Joinable): Promise<Parcel | undefined> 
   );
 }
 
-async function removeFragments(agent: Agent, { pieces }: Joinable, cause?: Cause): Promise<void> {
+async function removeFragments(
+  agent: Agent,
+  pieces: readonly Piece[],
+  cause?: Cause,
+): Promise<void> {
   for await (const some of inOrder(agent, pieces)) {
     const transaction = new Transaction(agent);
     for (const held of some) {
@@ -148,17 +152,25 @@ async function joinAndPassOn(agent: Agent, range: Joinable): Promise<void> {
   } catch (error) {
     const cause = failureOf(error);
     if (cause === undefined) throw error;
-    await removeFragments(agent, range, cause);
+    await removeFragments(agent, range.pieces, cause);
   }
   if (joined === undefined) return;
   const transaction = new Transaction(agent);
   transaction.place({ kind: 'security', waitsFor: 'reassembled' }, joined.item);
   transaction.note('reassembled', joined.id);
   await transaction.commit();
-  await removeFragments(agent, range);
+  await removeFragments(agent, range.pieces);
+}
+
+/** Copies that come while the whole is being judged are kept, since it may yet be refused. */
+async function dropSpareFragments(agent: Agent): Promise<void> {
+  for (const { memory, pieces } of agent.partials.all()) {
+    if (agent.memory.has(memory)) await removeFragments(agent, [...pieces.values()]);
+  }
 }
 
 export async function reassembleComplete(agent: Agent): Promise<void> {
+  await dropSpareFragments(agent);
   const { grown } = agent.partials;
   for (const partial of [...grown]) {
     const ranges = partial.joinable();

@@ -6,7 +6,6 @@ import {
   nodeOf,
   PRIORITY,
   unprocessableBlocks,
-  wholeBundleId,
   type Reason,
   type ReportKind,
 } from '@caravan/bundle';
@@ -23,7 +22,7 @@ import {
   type Parcel,
 } from '../parcel.js';
 import type { Allowance, Shortage } from '../quotas.js';
-import { memoryOf } from '../state/memory.js';
+import { memoryOf, reassemblyMemory } from '../state/memory.js';
 import { Transaction } from '../transaction.js';
 import { processRecord } from './administrative-record-processing.js';
 import {
@@ -164,7 +163,7 @@ export class Reception {
     if (asksForCustody(parcel) && agent.holdings.holds(extentOf(bundle))) {
       return { reason: 'duplicate', detail: 'it is in custody here already' };
     }
-    if (bundle.primary.fragment && transaction.remembers(reassemblyMemory(parcel))) {
+    if (bundle.primary.fragment && transaction.remembers(reassemblyMemory(bundle))) {
       return { reason: 'duplicate', detail: 'its bundle has been reassembled already' };
     }
     if (this.spreads(parcel) && transaction.remembers(memoryOf(parcel.id, 'spread'))) {
@@ -188,7 +187,7 @@ export class Reception {
     if (this.origin.kind !== OriginKind.REASSEMBLY || fragment || isNullEid(source))
       return undefined;
     return isOwnEndpoint(this.agent.context.config, destination)
-      ? reassemblyMemory(parcel)
+      ? reassemblyMemory(parcel.bundle)
       : undefined;
   }
 
@@ -261,9 +260,6 @@ export class Reception {
     }
   }
 }
-
-const reassemblyMemory = ({ bundle }: Parcel): string =>
-  memoryOf(wholeBundleId(bundle), 'reassembled');
 
 function isUrgent(parcel: Parcel): boolean {
   return parcel.handling.administrative || serviceOf(parcel).priority >= PRIORITY.expedited;

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { wholeBundleId, type Bundle } from '@caravan/bundle';
 import type { Held, StoreRecord } from '../store/shelf.js';
 import type { StoreWatcher } from '../store/store.js';
 
@@ -10,6 +11,10 @@ export function memoryOf(bundleId: string, ...occasion: string[]): string {
   const text = JSON.stringify([bundleId, ...occasion]);
   return createHash('sha256').update(text).digest().toString('base64url', 0, 16);
 }
+
+/** Left by a bundle that was reassembled at its destination. Each of its fragments names the same. */
+export const reassemblyMemory = (bundle: Bundle): string =>
+  memoryOf(wholeBundleId(bundle), 'reassembled');
 
 /** What has happened already, for as long as another copy of the bundle could arrive. */
 export class Memory implements StoreWatcher {

@@ -29,7 +29,11 @@ export class PartialBundle {
   private readonly unjudged = new Map<string, PayloadRange & { pieces: number }>();
   private coverage: Coverage | undefined = new Coverage();
 
-  constructor(readonly totalLength: number) {}
+  constructor(
+    readonly totalLength: number,
+    /** What is remembered once the whole has been accepted. */
+    readonly memory: string,
+  ) {}
 
   isUnjudged(part: PayloadRange): boolean {
     for (const range of this.unjudged.values()) if (contains(range, part)) return true;

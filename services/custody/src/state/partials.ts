@@ -4,6 +4,7 @@ import { bundleOf } from '../parcel.js';
 import type { Held, StoreRecord } from '../store/shelf.js';
 import type { StoreWatcher } from '../store/store.js';
 import { addTo } from '../store/summary.js';
+import { reassemblyMemory } from './memory.js';
 import { contains, endOf, PartialBundle } from './partial-bundle.js';
 
 /** Past either, or past a neighbour's share of either, further fragments are held off. */
@@ -43,6 +44,10 @@ export class Partials implements StoreWatcher {
   private readonly fragmentsFrom = new Map<string, number>();
   private fragments = 0;
 
+  all(): Iterable<PartialBundle> {
+    return this.byKey.values();
+  }
+
   isUnjudged(fragment: Bundle): boolean {
     return this.byKey.get(partialKey(fragment))?.isUnjudged(rangeOf(fragment)) ?? false;
   }
@@ -63,7 +68,8 @@ export class Partials implements StoreWatcher {
     const fragment = bundleOf(item);
     const totalLength = fragment.primary.fragment?.totalLength ?? 0;
     const key = partialKey(fragment);
-    const partial = this.byKey.get(key) ?? new PartialBundle(totalLength);
+    const partial =
+      this.byKey.get(key) ?? new PartialBundle(totalLength, reassemblyMemory(fragment));
     const own = rangeOf(fragment);
     if (!this.byKey.has(key)) {
       this.byKey.set(key, partial);
