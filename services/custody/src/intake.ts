@@ -16,7 +16,8 @@ import { Reception, STORED } from './procedures/reception.js';
 const PAYLOAD_GONE: Outcome = { verdict: Verdict.RESEND, reason: 'payload-missing', detail: '' };
 const OUT_OF_TURN: Outcome = { verdict: Verdict.RETRY, reason: 'out-of-turn', detail: '' };
 
-const isFinal = ({ verdict }: Outcome): boolean =>
+/** Whether this copy is not offered again. After RESEND, the sender makes a new one. */
+const isDoneWith = ({ verdict }: Outcome): boolean =>
   verdict !== Verdict.FULL && verdict !== Verdict.RETRY;
 
 async function decide(
@@ -95,13 +96,13 @@ export async function receive(agent: Agent, request: ReceiveRequest): Promise<Ou
       decide(agent, origin, request, whole, inOrder),
     );
     if (turn && restIsDone !== undefined) {
-      agent.turns.end(turn, restIsDone && inOrder && outcomes.every(isFinal));
+      agent.turns.end(turn, restIsDone && inOrder && outcomes.every(isDoneWith));
     }
     await stored;
     // What is held off will be offered again, with the blobs that it came in.
     const spent = [
-      ...blobs.filter((_, at) => isFinal(outcomes[at] ?? STORED)).flat(),
-      ...(outcomes.every(isFinal) ? request.spentBlobs : []),
+      ...blobs.filter((_, at) => isDoneWith(outcomes[at] ?? STORED)).flat(),
+      ...(outcomes.every(isDoneWith) ? request.spentBlobs : []),
       ...refused.flatMap(({ bundle }) => blobsOf(bundle?.payload)),
     ];
     payloads.unhold(blobs.splice(0).flat());

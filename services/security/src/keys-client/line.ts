@@ -7,7 +7,7 @@ import type {
 import { Metadata, status, type ServiceError } from '@grpc/grpc-js';
 
 /** A call is bound to one replica of the key service. Each new one may go to another. */
-const CALL_LIFETIME_MS = 2000;
+export const CALL_LIFETIME_MS = 2000;
 const BATCH_DEADLINE_MS = 12_000;
 
 type Call = ReturnType<CryptoServiceClient['performBatches']>;

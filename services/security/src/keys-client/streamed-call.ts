@@ -9,12 +9,11 @@ import {
 } from '@caravan/contracts';
 import type { DataStore, DataWriter, Message } from '@caravan/crypto';
 import { MAX_KEPT_BYTES, sendInTurn, type EncodedCall } from '@caravan/keys-rpc';
+import { CALL_LIFETIME_MS } from './line.js';
 import { outage } from './outage.js';
 
 /** A stream on which nothing moves for this long is given up. */
 const STALL_MS = 30_000;
-/** A call is bound to one replica of the key service. Each new one may go to another. */
-const LIFETIME_MS = 2000;
 const BLANK: PerformStreamedRequest = {
   method: undefined,
   operation: undefined,
@@ -42,7 +41,7 @@ export class StreamedCall {
   private readonly call: ReturnType<CryptoServiceClient['performStreamed']>;
   private readonly responses: AsyncIterator<PerformStreamedResponse>;
   private readonly ended = new AbortController();
-  private readonly lifetime = setTimeout(() => this.retire(), LIFETIME_MS).unref();
+  private readonly lifetime = setTimeout(() => this.retire(), CALL_LIFETIME_MS).unref();
   private isRetired = false;
   /** During an upgrade the key service may be older, keep nothing, and end after one operation. */
   private staysOpen = false;

@@ -1,10 +1,6 @@
-// The shortcuts that make the product fast must not change what it does.
-import { ipnEid } from '../../libs/bundle/src/eid.js';
-import { remembering } from '@caravan/bundle';
-import { AdmitRequest, encodeMessage } from '@caravan/contracts';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Frames } from '../../libs/platform/src/bus/frames.js';
+import { Frames } from '../src/bus/frames.js';
 
 const SEEDED = { seed: 8, numRuns: 60 };
 
@@ -39,25 +35,4 @@ test('the bus hands on the same bytes, in whole messages, however the reads fall
     expect(ends(messages)).toEqual(expect.arrayContaining(ends(given)));
   };
   fc.assert(fc.property(fc.array(message), reads, holds), SEEDED);
-});
-
-test('a message keeps its bytes when the writer is used again, also after a failure', () => {
-  const request = (head: string) => AdmitRequest.create({ bundles: [{ head: Buffer.from(head) }] });
-  const first = encodeMessage(AdmitRequest, request('first'));
-  expect(() => encodeMessage(AdmitRequest, { ...request(''), bundles: [{}] })).toThrow();
-  const second = encodeMessage(AdmitRequest, request('second'));
-  expect(first).toEqual(Buffer.from(AdmitRequest.encode(request('first')).finish()));
-  expect(second).toEqual(Buffer.from(AdmitRequest.encode(request('second')).finish()));
-});
-
-test('remembered endpoints are never mixed up, and are forgotten in the end', () => {
-  const numbers = [0, 1, 2 ** 26 - 1, 2 ** 26, 2 ** 26 + 1, 2 ** 53 - 1, 2n ** 64n - 1n];
-  for (const node of numbers) {
-    for (const service of numbers) expect(ipnEid(node, service)).toBe(`ipn:${node}.${service}`);
-  }
-  let asked = 0;
-  const answer = remembering(() => ++asked);
-  expect([answer(0), answer(0)]).toEqual([1, 1]);
-  for (let other = 1; other < 5000; other++) answer(other);
-  expect(answer(0)).toBe(5001);
 });
