@@ -29,13 +29,18 @@ export interface Result {
 /** Without a relay, a short run says enough. */
 const NO_RELAY_MS = 1000;
 /** V8 takes seconds to compile the hot code. */
-const WARM_UP_LENGTHS = 3;
+const WARM_UP_RUNS = 3;
 const LOG_TAIL = 2000;
 
 export const isAvailable = ({ kind }: Contender): boolean =>
   kind.variable === undefined || Boolean(process.env[kind.variable]);
 
-/** Starts every contender, warms each up with a run that does not count, and has them take turns. */
+async function startWarm(track: Track, keys: Keys, lengthMs: number): Promise<void> {
+  await track.start(keys);
+  for (let run = 0; run < WARM_UP_RUNS; run++) await track.run(lengthMs);
+}
+
+/** Starts every contender, warms each up with runs that do not count, and has them take turns. */
 export async function contest(workload: Workload, { runs, seconds }: Schedule): Promise<Result> {
   const keys = new Keys();
   const entries = workload.contenders.filter(isAvailable).map((contender) => ({
@@ -50,7 +55,7 @@ export async function contest(workload: Workload, { runs, seconds }: Schedule): 
           const lengthMs =
             kind === NO_RELAY ? Math.min(NO_RELAY_MS, seconds * 1000) : seconds * 1000;
           if (round > 0) runs.push(await track.run(lengthMs));
-          else await track.start(keys).then(() => track.run(WARM_UP_LENGTHS * lengthMs));
+          else await startWarm(track, keys, lengthMs);
         } catch (cause) {
           const log = track.relay?.log().slice(-LOG_TAIL) ?? '';
           throw new Error(`${label}: ${(cause as Error).message}\n${log}`.trimEnd(), { cause });
