@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Verdict } from '@caravan/contracts';
 import { streamApi } from '@caravan/platform';
 import { describe, expect, it } from 'vitest';
@@ -21,6 +22,27 @@ describe.concurrent('bundles to a TCP link', () => {
     expect(textsOf(rest)).toEqual(numbered(1500));
     await rig.emptied();
     expect(await rig.link('up')).toMatchObject({ neighbour: 'ipn:2.0', bundlesSent: 1501 });
+  });
+
+  it('stop a few batches ahead of a custody that is slow to settle, and go on with it', async () => {
+    const sink = await listen();
+    const rig = await node(towards(`${sink.url}?window=10`));
+    const { bus } = rig.replicas[0].context;
+    const call = bus.call.bind(bus);
+    let catchUp;
+    const caughtUp = new Promise((resolve) => (catchUp = resolve));
+    bus.call = async (contract, method, ...rest) => {
+      if (method.name === 'Settle') await caughtUp;
+      return call(contract, method, ...rest);
+    };
+    await rig.enqueue(bundles(numbered(300)));
+    await sink.received(11);
+    await sleep(1000);
+    const ahead = sink.bundles.length;
+    catchUp();
+    expect(ahead).toBeLessThanOrEqual(70);
+    expect(textsOf(await sink.received(300))).toEqual(numbered(300));
+    await rig.emptied();
   });
 
   it('a configured peer is redialled for ever, and gets again what it did not acknowledge', async () => {

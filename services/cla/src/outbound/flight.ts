@@ -36,10 +36,15 @@ export class Flight {
   constructor(
     private readonly cla: Cla,
     private readonly link: Link,
-    /** Called when a transfer has ended. */
+    /** Called when a transfer has ended, and when custody has caught up. */
     private readonly progressed: () => void,
   ) {
-    this.settlement = new Settlement(cla, link.neighbour);
+    this.settlement = new Settlement(cla, link.neighbour, progressed);
+  }
+
+  /** Whether custody has yet to hear of so much that no more should be taken. */
+  get isAhead(): boolean {
+    return this.settlement.isBehind;
   }
 
   /** Makes the transfers of a batch. A bundle is sent once all of its parts are. */

@@ -57,7 +57,7 @@ export async function forward(
   }
 
   while (!signal.aborted) {
-    if (flight.bytes >= link.window.bytes || flight.transfers >= windowBundles) {
+    if (flight.bytes >= link.window.bytes || flight.transfers >= windowBundles || flight.isAhead) {
       await new Promise<void>((resolve) => (wake = resolve));
       wake = undefined;
       continue;

@@ -2,6 +2,12 @@ import type { SettleRequest, Ticket, Unsent } from '@caravan/contracts';
 import { retryUntil } from '@caravan/platform';
 import type { Cla } from '../cla.js';
 
+/**
+ * Custody settles from its cache of records. A link that ran further ahead would make it read them
+ * again and hold them all, which slows it and lets the link run further still.
+ */
+const MOST_WAITING_BATCHES = 4;
+
 interface Pending {
   readonly request: SettleRequest;
   /** Leases whose last bundle is in the request. */
@@ -16,8 +22,14 @@ export class Settlement {
   constructor(
     private readonly cla: Cla,
     private readonly nextHop: string,
+    /** Called when what had gathered is on its way. */
+    private readonly progressed: () => void,
   ) {
     this.pending = this.nothing();
+  }
+
+  get isBehind(): boolean {
+    return this.pending.leases.length >= MOST_WAITING_BATCHES;
   }
 
   sent(ticket: Ticket): void {
@@ -58,6 +70,7 @@ export class Settlement {
     while (this.pending.request.sent.length + this.pending.request.unsent.length > 0) {
       const { request, leases } = this.pending;
       this.pending = this.nothing();
+      this.progressed();
       // If the service stops first, the leases lapse and the bundles are sent again.
       await retryUntil(deadline, () => custody.settle(request)).catch(() => undefined);
       for (const lease of leases) renewals.leases.delete(lease);
