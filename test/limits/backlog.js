@@ -18,6 +18,7 @@ const USAGE = `Usage: npm run soak:backlog -- [--bundles N]... [--size BYTES] [-
 const CARAVAN = fileURLToPath(new URL('../../dist/caravan.js', import.meta.url));
 const SENDS_AT_ONCE = 4096;
 const MICROSECONDS_PER_TICK = 10_000;
+const QUIET_SHARE_OF_A_CORE = 0.15;
 const STALLED_MS = 120_000;
 /** How much more the largest backlog may cost than the smallest, which allows for noise. */
 const TOLERANCE = 1.25;
@@ -126,6 +127,16 @@ const perBundle = (from, to, count) => ({
   wallUs: (to.wallUs - from.wallUs) / count,
 });
 
+/** A node that has started routes all that it holds again, which takes longer with more. */
+async function untilQuiet(node) {
+  await until('the node to be quiet', async () => {
+    const before = node.clocks();
+    await sleep(1000);
+    const { cpuUs, wallUs } = perBundle(before, node.clocks(), 1);
+    return cpuUs < QUIET_SHARE_OF_A_CORE * wallUs;
+  });
+}
+
 /** Time is taken over `span` bundles where the backlog is deepest: the last in, and the first out. */
 async function measure(data, count, span, size) {
   const hop = await nextHop();
@@ -142,6 +153,9 @@ async function measure(data, count, span, size) {
     node = await startNode(data, hop);
     await until('the whole backlog to be held', async () => (await node.held()) === count);
     const restartS = (performance.now() - restartedAtMs) / 1000;
+    const beforeRouting = node.clocks();
+    await untilQuiet(node);
+    const routing = perBundle(beforeRouting, node.clocks(), count);
     const holding = node.memory('VmRSS');
 
     const marks = [];
@@ -152,7 +166,8 @@ async function measure(data, count, span, size) {
     await until('the store to be empty', async () => (await node.held()) === 0);
     if (arrived() !== count) throw new Error(`${arrived()} bundles arrived, of ${count}`);
     const forwarding = perBundle(marks[0], marks.at(-1), span);
-    return { storing, forwarding, restartS, filling, holding, draining: node.memory('VmHWM') };
+    const draining = node.memory('VmHWM');
+    return { storing, routing, forwarding, restartS, filling, holding, draining };
   } finally {
     await node.stop();
   }
@@ -171,6 +186,7 @@ const ROWS = [
   ['Forwarding: processor, µs a bundle', (run) => run.forwarding.cpuUs, true],
   ['Forwarding: elapsed, µs a bundle', (run) => run.forwarding.wallUs, false],
   ['Restart, s', (run) => run.restartS, false],
+  ['Routing again: processor, µs a bundle', (run) => run.routing.cpuUs, false],
   ...memoryRows('filling', 'Peak while filling'),
   ...memoryRows('holding', 'After a restart'),
   ...memoryRows('draining', 'Peak while draining'),
